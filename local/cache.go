@@ -1,0 +1,172 @@
+package local
+
+import (
+	"cmp"
+	"context"
+	"hash/maphash"
+	"math/bits"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"github.com/tiercache/tiercache/local/internal/entry"
+	"github.com/tiercache/tiercache/local/internal/journal"
+	"github.com/tiercache/tiercache/local/internal/policy"
+	"github.com/tiercache/tiercache/local/internal/reads"
+	"github.com/tiercache/tiercache/local/internal/table"
+)
+
+// The table is the truth, and the policy and the timer wheel follow it a little
+// later. They know an entry only by its ID and hash: readers pass IDs on through
+// lossy rings, writers through the journal, and the upkeep applies both.
+//
+// Locks are taken in this order: upkeep.mu, one shard's mu, then the journal's
+// or the alarm's. No function of the user's runs under any of them.
+
+// Cache is an in-memory cache that is safe for concurrent use. Make one with [New].
+type Cache[K comparable, V any] struct {
+	seed   maphash.Seed
+	shards []shard[K, V]
+	start  time.Time
+	bound  atomic.Int64
+	timed  atomic.Bool // some entry has had a timer
+
+	weak       bool // keys or values are weak
+	busyReads  bool // a hit may have more to do than check the deadline
+	busyWrites bool // a write calls the user while it holds its key
+
+	opts   Options[K, V]
+	life   context.Context // ends at Close
+	cancel context.CancelFunc
+	alarm  alarm
+
+	reads    reads.Buffer
+	journal  journal.Journal
+	_        [64]byte // writers and the upkeep each keep to their own cache lines
+	upkeep   upkeep[K, V]
+	counters counters
+}
+
+const (
+	shardsPerCPU       = 32
+	maxShards          = 256
+	minEntriesPerShard = 8
+)
+
+// New returns an empty cache, or an error that names each bad option.
+func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
+	if err := opts.validate(); err != nil {
+		return nil, err
+	}
+	opts.LoadTimeout = cmp.Or(opts.LoadTimeout, defaultLoadTimeout)
+	c := &Cache[K, V]{seed: maphash.MakeSeed(), opts: opts}
+	c.weak = opts.WeakKeys || opts.WeakValues
+	c.busyReads = c.weak || opts.ExpireAfterAccess > 0 || opts.Expiry.Read != nil || opts.RefreshAfterWrite > 0
+	c.busyWrites = opts.BeforeWrite != nil || opts.Expiry.Create != nil
+	c.start = c.wallClock()
+	c.life, c.cancel = context.WithCancel(context.Background())
+
+	cpus, bound, capacity := runtime.GOMAXPROCS(0), opts.bound(), opts.initialCapacity()
+	shards := min(int64(cpus)*shardsPerCPU, maxShards, bound/minEntriesPerShard+1)
+	c.shards = make([]shard[K, V], 1<<bits.Len64(uint64(shards-1)))
+	for i := range c.shards {
+		c.shards[i].init(capacity / len(c.shards))
+	}
+	c.reads.Init(cpus)
+	c.bound.Store(bound)
+	c.journal.SetBound(bound)
+	c.upkeep.policy = policy.New(bound, opts.Weigher != nil, capacity)
+	c.alarm.ring = weakTick(c)
+	return c, nil
+}
+
+func (c *Cache[K, V]) hash(key K) uint32 { return uint32(maphash.Comparable(c.seed, key)) }
+
+func (c *Cache[K, V]) shard(hash uint32) *shard[K, V] {
+	return &c.shards[int(hash>>table.TagBits)&(len(c.shards)-1)]
+}
+
+// Get returns the value cached for key. It counts as a use of the entry and as
+// a hit or a miss. It never loads a missing key: see [Cache.GetOrLoad].
+func (c *Cache[K, V]) Get(key K) (value V, ok bool) {
+	hash := uint32(maphash.Comparable(c.seed, key))
+	if c.busyReads {
+		return c.getBusy(context.Background(), hash, key)
+	}
+	e := c.shard(hash).table.Find(hash, key)
+	if e == nil || !e.Plain() && c.now() >= e.Deadline() {
+		c.reads.Miss()
+		return value, false
+	}
+	if c.reads.Hit(e.ID()) {
+		c.drainReads()
+	}
+	return e.Value, true
+}
+
+// getBusy is Get with every feature. A refresh that it starts sees ctx's values.
+func (c *Cache[K, V]) getBusy(ctx context.Context, hash uint32, key K) (V, bool) {
+	e := c.find(hash, key)
+	value, now, ok := c.read(e)
+	if !ok {
+		c.reads.Miss()
+		return value, false
+	}
+	if !e.Plain() {
+		c.expireAfterRead(e, key, value, now)
+	}
+	if c.reads.Hit(e.ID()) {
+		c.drainReads()
+	}
+	return value, true
+}
+
+// Peek is Get without effects: it is no use of the entry, moves no deadline,
+// starts no refresh and does not show in the statistics.
+func (c *Cache[K, V]) Peek(key K) (value V, ok bool) {
+	value, _, ok = c.read(c.find(c.hash(key), key))
+	return value, ok
+}
+
+// find returns key's entry, live or not, or nil.
+func (c *Cache[K, V]) find(hash uint32, key K) *entry.Entry[K, V] {
+	if c.opts.WeakKeys {
+		_, e := c.locate(c.shard(hash), hash, key)
+		return e
+	}
+	return c.shard(hash).table.Find(hash, key)
+}
+
+// read returns e's value, unless e is nil, expired or collected. now is the
+// time at which it was judged, or zero if e is plain and needed no clock.
+func (c *Cache[K, V]) read(e *entry.Entry[K, V]) (value V, now int64, ok bool) {
+	if e == nil {
+		return value, 0, false
+	}
+	if e.Plain() {
+		return e.Value, 0, true
+	}
+	now = c.now()
+	if _, held, alive := e.Unpack(); alive && now < e.Deadline() {
+		return held, now, true
+	}
+	return value, now, false
+}
+
+// Len returns the number of entries. Until the next upkeep it includes those
+// that have expired or are about to be evicted: see [Cache.CleanUp].
+func (c *Cache[K, V]) Len() int {
+	n := 0
+	for i := range c.shards {
+		n += c.shards[i].table.Len()
+	}
+	return n
+}
+
+// Close stops the background upkeep and cancels running loads, whose callers
+// get [ErrClosed], as do later loads. All else keeps working, within the bound.
+// Close may be called more than once.
+func (c *Cache[K, V]) Close() {
+	c.alarm.stop()
+	c.cancel()
+}

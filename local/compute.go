@@ -1,0 +1,119 @@
+package local
+
+import (
+	"fmt"
+	"time"
+)
+
+// Write describes a write to Options.BeforeWrite.
+type Write[K comparable, V any] struct {
+	Key    K
+	Value  V    // the new value; zero if Delete is set
+	Delete bool // the key is being deleted, whether or not it is cached
+}
+
+// Action is what a function given to [Cache.Compute] wants done.
+type Action uint8
+
+// The actions.
+const (
+	// Keep leaves the key as it is, cached or not.
+	Keep Action = iota
+	// Store sets the key to the value returned.
+	Store
+	// Remove deletes the key.
+	Remove
+)
+
+// Compute calls fn once with key's value and does what it returns, with no other
+// write to key in between. It returns the key's value afterwards and whether it
+// has one, and the error with which Options.BeforeWrite refused.
+//
+// Reads, and writes to other keys, go on while fn runs. fn may read the cache,
+// but writing key from it would deadlock. If fn panics, nothing changes.
+func (c *Cache[K, V]) Compute(key K, fn func(old V, found bool) (V, Action)) (value V, ok bool, err error) {
+	return c.compute(key, 0, fn)
+}
+
+// SetIfAbsent stores value unless key has one. It returns the key's value
+// afterwards, whether that is the one given, and the error with which
+// Options.BeforeWrite refused.
+func (c *Cache[K, V]) SetIfAbsent(key K, value V) (actual V, stored bool, err error) {
+	actual, _, err = c.compute(key, 0, func(old V, found bool) (V, Action) {
+		if found {
+			return old, Keep
+		}
+		stored = true
+		return value, Store
+	})
+	return actual, stored && err == nil, err
+}
+
+func (c *Cache[K, V]) compute(key K, ttl time.Duration, fn func(V, bool) (V, Action)) (value V, ok bool, err error) {
+	c.claimed(key, nil, func(w *write[K, V]) bool {
+		old := c.find(w.hash, key)
+		value, _, ok = c.read(old)
+		next, action := fn(value, ok)
+		switch action {
+		case Keep:
+		case Store:
+			if err = c.permit(Write[K, V]{Key: key, Value: next}); err == nil {
+				if !ok {
+					old = nil
+				}
+				c.prepare(w, next, ttl, old)
+				value, ok = next, true
+				return true
+			}
+		case Remove:
+			if err = c.permit(Write[K, V]{Key: key, Delete: true}); err == nil {
+				var none V
+				value, ok = none, false
+				return true
+			}
+		default:
+			err = fmt.Errorf("local: Compute's function returned the unknown Action %d", action)
+		}
+		return false
+	})
+	return value, ok, err
+}
+
+func (c *Cache[K, V]) permit(w Write[K, V]) error {
+	if c.opts.BeforeWrite == nil {
+		return nil
+	}
+	err := c.opts.BeforeWrite(w)
+	if err != nil {
+		c.counters.refusedWrites.Add(1)
+	}
+	return err
+}
+
+// claimed claims key, lets decide prepare a write, and makes it if decide
+// returns true. A write for a flight is made only if that is still wanted.
+func (c *Cache[K, V]) claimed(key K, from *flight[K, V], decide func(*write[K, V]) bool) {
+	w := write[K, V]{key: key, hash: c.hash(key), now: unread}
+	applied := func() bool {
+		s := c.shard(w.hash)
+		held := s.claim(key)
+		defer s.release(held)
+		if !decide(&w) {
+			return false
+		}
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		switch {
+		case from != nil && s.flights[key] != from:
+			return false
+		case !held.cleared:
+			c.applyLocked(s, &w)
+		case w.entry != nil:
+			w.dropped = CauseExplicit
+		}
+		return true
+	}()
+	if applied {
+		c.settle(&w)
+	}
+}

@@ -1,0 +1,2 @@
+// Package local is a concurrent in-memory cache with a W-TinyLFU policy.
+package local

@@ -1,0 +1,3 @@
+package local
+
+type flight[K comparable, V any] struct{}

@@ -1,0 +1,164 @@
+// Package entry lays out what the cache stores for one key.
+//
+// An entry's key and value never change: a write makes a new entry, so a reader
+// needs no lock. Optional fields follow the Entry in the same allocation, and
+// two bits of the Entry say which are there. An entry thus pays only for what
+// it uses, and the table needs only one pointer type.
+package entry
+
+import (
+	"math"
+	"sync/atomic"
+	"unsafe"
+	"weak"
+)
+
+// Never is the time that does not come. Times are nanoseconds since the cache was made.
+const Never = math.MaxInt64
+
+// MaxID is the highest ID that an entry can hold.
+const MaxID = 1<<shapeShift - 1
+
+const shapeShift = 30
+
+// Each shape begins with the fields of the one before it.
+const (
+	shapePlain = iota
+	shapeTimed
+	shapeScheduled
+	shapeWeak
+)
+
+// Entry is a key and its value. Make one with [New] or [NewWeak], and never copy it.
+type Entry[K comparable, V any] struct {
+	Key   K // zero if held weakly
+	Value V // zero if held weakly
+	Hash  uint32
+	meta  uint32 // shape<<shapeShift | ID
+}
+
+type timed[K comparable, V any] struct {
+	Entry[K, V]
+	deadline atomic.Int64
+}
+
+type scheduled[K comparable, V any] struct {
+	timed[K, V]
+	limit     int64
+	refreshAt atomic.Int64
+}
+
+type weakly[K comparable, V any] struct {
+	scheduled[K, V]
+	key, value weak.Pointer[byte] // zero if held strongly
+}
+
+// Times are the moments in an entry's life. Each may be [Never].
+type Times struct {
+	Deadline  int64 // when it expires
+	Limit     int64 // how far reads may move the deadline
+	RefreshAt int64 // when a read starts a refresh
+}
+
+// New returns the smallest entry that holds t. With movable set it has a
+// deadline even if that is Never.
+func New[K comparable, V any](hash uint32, key K, value V, t Times, movable bool) *Entry[K, V] {
+	switch {
+	case t.Limit != Never || t.RefreshAt != Never:
+		e := &scheduled[K, V]{limit: t.Limit}
+		e.Entry = Entry[K, V]{key, value, hash, shapeScheduled << shapeShift}
+		e.deadline.Store(t.Deadline)
+		e.refreshAt.Store(t.RefreshAt)
+		return &e.Entry
+	case t.Deadline != Never || movable:
+		e := &timed[K, V]{Entry: Entry[K, V]{key, value, hash, shapeTimed << shapeShift}}
+		e.deadline.Store(t.Deadline)
+		return &e.Entry
+	default:
+		return &Entry[K, V]{key, value, hash, shapePlain}
+	}
+}
+
+// NewWeak returns an entry that does not keep its key, its value or both alive.
+// Whichever is weak must have a pointer type. A nil pointer is never collected.
+func NewWeak[K comparable, V any](hash uint32, key K, value V, t Times, weakKey, weakValue bool) *Entry[K, V] {
+	e := &weakly[K, V]{}
+	e.Entry = Entry[K, V]{key, value, hash, shapeWeak << shapeShift}
+	e.limit = t.Limit
+	e.deadline.Store(t.Deadline)
+	e.refreshAt.Store(t.RefreshAt)
+	if weakKey {
+		e.key = weaken(&e.Key)
+	}
+	if weakValue {
+		e.value = weaken(&e.Value)
+	}
+	return &e.Entry
+}
+
+// weaken moves the pointer in *field into a weak pointer.
+func weaken[P any](field *P) weak.Pointer[byte] {
+	strong := (**byte)(unsafe.Pointer(field))
+	w := weak.Make(*strong)
+	*strong = nil
+	return w
+}
+
+// strengthen undoes weaken, and reports whether the object still exists.
+func strengthen[P any](w weak.Pointer[byte], field *P) bool {
+	if w == (weak.Pointer[byte]{}) {
+		return true
+	}
+	strong := w.Value()
+	*(**byte)(unsafe.Pointer(field)) = strong
+	return strong != nil
+}
+
+// Unpack returns the key and value however they are held. If either was
+// collected it is nil and alive is false.
+func (e *Entry[K, V]) Unpack() (key K, value V, alive bool) {
+	key, value = e.Key, e.Value
+	if e.meta>>shapeShift != shapeWeak {
+		return key, value, true
+	}
+	w := (*weakly[K, V])(unsafe.Pointer(e))
+	keyAlive, valueAlive := strengthen(w.key, &key), strengthen(w.value, &value)
+	return key, value, keyAlive && valueAlive
+}
+
+// ID names the key to the policy and the timer wheel. An update keeps it.
+func (e *Entry[K, V]) ID() uint32 { return e.meta & MaxID }
+
+// SetID must be called once, before other goroutines can see the entry.
+func (e *Entry[K, V]) SetID(id uint32) { e.meta |= id }
+
+// Plain reports whether the entry is only a key and a value, so that reading it needs no clock.
+func (e *Entry[K, V]) Plain() bool { return e.meta <= MaxID }
+
+// Deadline returns when the entry expires.
+func (e *Entry[K, V]) Deadline() int64 {
+	if e.meta <= MaxID {
+		return Never
+	}
+	return (*timed[K, V])(unsafe.Pointer(e)).deadline.Load()
+}
+
+// MoveDeadline changes the deadline if it is still from.
+func (e *Entry[K, V]) MoveDeadline(from, to int64) bool {
+	return !e.Plain() && (*timed[K, V])(unsafe.Pointer(e)).deadline.CompareAndSwap(from, to)
+}
+
+// Times returns the entry's times.
+func (e *Entry[K, V]) Times() Times {
+	if e.meta>>shapeShift < shapeScheduled {
+		return Times{e.Deadline(), Never, Never}
+	}
+	s := (*scheduled[K, V])(unsafe.Pointer(e))
+	return Times{s.deadline.Load(), s.limit, s.refreshAt.Load()}
+}
+
+// MoveRefresh changes the refresh time if it is still from.
+func (e *Entry[K, V]) MoveRefresh(from, to int64) bool {
+	return e.meta>>shapeShift >= shapeScheduled &&
+		(*scheduled[K, V])(unsafe.Pointer(e)).refreshAt.CompareAndSwap(from, to)
+}

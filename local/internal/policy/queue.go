@@ -1,0 +1,86 @@
+package policy
+
+import "slices"
+
+// segment is the queue that a node is in. Its value is also the index of that queue's head.
+type segment uint8
+
+const (
+	nowhere segment = iota
+	window
+	probation
+	protected
+	heads // the number of nodes before that of ID 0
+)
+
+// node is what the policy knows of an entry. It holds no pointer, so the
+// garbage collector never looks at it.
+type node struct {
+	prev, next uint32 // next leads from the oldest to the newest
+	hash       uint32
+	segment    segment
+	unsketched uint8 // uses that were left out of the sketch
+}
+
+// queues are the three LRU queues, as circular lists in one array.
+type queues struct {
+	nodes   []node
+	weights []int64 // by node; nil if every entry weighs 1
+	size    [heads]uint64
+}
+
+func (q *queues) init(weighted bool, capacity int) {
+	q.nodes = make([]node, heads, int(heads)+capacity)
+	for head := range uint32(heads) {
+		q.nodes[head] = node{prev: head, next: head}
+	}
+	if weighted {
+		q.weights = make([]int64, heads, cap(q.nodes))
+	}
+}
+
+// reach makes room for node i.
+func (q *queues) reach(i uint32) {
+	if more := int(i) + 1 - len(q.nodes); more > 0 {
+		q.nodes = slices.Grow(q.nodes, more)[:i+1]
+		if q.weights != nil {
+			q.weights = slices.Grow(q.weights, more)[:i+1]
+		}
+	}
+}
+
+func (q *queues) weight(i uint32) uint64 {
+	if q.weights == nil {
+		return 1
+	}
+	return uint64(q.weights[i])
+}
+
+// oldest returns the least recently used node of s, or 0.
+func (q *queues) oldest(s segment) uint32 {
+	if i := q.nodes[s].next; i != uint32(s) {
+		return i
+	}
+	return 0
+}
+
+func (q *queues) push(i uint32, s segment) {
+	n, head := &q.nodes[i], &q.nodes[s]
+	n.prev, n.next, n.segment = head.prev, uint32(s), s
+	q.nodes[head.prev].next = i
+	head.prev = i
+	q.size[s] += q.weight(i)
+}
+
+func (q *queues) unlink(i uint32) {
+	n := &q.nodes[i]
+	q.nodes[n.prev].next, q.nodes[n.next].prev = n.next, n.prev
+	q.size[n.segment] -= q.weight(i)
+	n.segment = nowhere
+}
+
+// move makes i the newest node of s.
+func (q *queues) move(i uint32, s segment) {
+	q.unlink(i)
+	q.push(i, s)
+}

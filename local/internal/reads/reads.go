@@ -1,0 +1,162 @@
+// Package reads counts hits and misses exactly, and records which entries were
+// used in striped ring buffers that may lose records.
+//
+// A ring's write position is also its count of hits, so a hit costs one atomic
+// add, and one store if it is recorded. The goroutine that fills a ring is told
+// to drain it. Until someone does, further records are dropped.
+//
+// Records only serve to choose what to evict. A cache that takes in no new keys
+// evicts nothing, so records are paid for with credit that insertions earn.
+// Without credit a ring rests after each drain, and the policy sees a sample.
+package reads
+
+import (
+	"math/bits"
+	"sync/atomic"
+	"unsafe"
+)
+
+const (
+	ringSize = 64
+
+	stripesPerCPU = 8
+	maxStripes    = 256
+
+	creditPerInsert = 32      // all hits are recorded up to a hit rate of 32 in 33
+	maxCredit       = 1 << 16 // the longest run of hits that is recorded in full
+	rest            = 31 * ringSize
+
+	stackShift  = 11                 // no goroutine's stack is smaller than 2 KiB
+	golden      = 0x9e3779b97f4a7c15 // 2^64 divided by the golden ratio
+	resaltEvery = 256                // collisions on a stripe before goroutines are spread anew
+)
+
+type ring struct {
+	count atomic.Int64 // records offered
+	from  atomic.Int64 // the count at which recording resumes
+	ids   [ringSize]atomic.Uint32
+}
+
+type stripe struct {
+	misses     atomic.Uint64
+	collisions atomic.Uint64
+	hits       ring
+	updates    ring
+	_          [80]byte // rounds up to cache lines, with one to spare
+}
+
+// Buffer is safe for concurrent use, except that Drain, DrainFull and Earn share the caller's lock.
+type Buffer struct {
+	stripes []stripe
+	shift   uint8
+	salt    atomic.Uint64 // odd
+	_       [64]byte
+	credit  int
+}
+
+// Init readies the buffer for a machine with the given number of processors.
+func (b *Buffer) Init(cpus int) {
+	log := bits.Len(uint(min(cpus*stripesPerCPU, maxStripes) - 1))
+	b.stripes = make([]stripe, 1<<log)
+	b.shift = uint8(64 - log)
+	b.salt.Store(golden)
+	b.credit = maxCredit
+}
+
+// own picks a stripe by the address of the caller's stack, which tells
+// goroutines apart at no cost. Any choice is correct.
+func (b *Buffer) own() *stripe {
+	var mark byte
+	stack := uint64(uintptr(unsafe.Pointer(&mark))) >> stackShift
+	return &b.stripes[stack*b.salt.Load()>>(b.shift&63)]
+}
+
+// Miss counts a miss.
+func (b *Buffer) Miss() { b.own().misses.Add(1) }
+
+// Hit counts a hit and records the use of id. It reports whether the ring is full.
+func (b *Buffer) Hit(id uint32) (full bool) {
+	s := b.own()
+	before := s.hits.count.Load()
+	n := s.hits.count.Add(1) - 1
+	if n != before {
+		b.collided(s)
+	}
+	return s.hits.record(n, id)
+}
+
+// Update records a use of id that is not a hit. It reports whether the ring is full.
+func (b *Buffer) Update(id uint32) (full bool) {
+	s := b.own()
+	before := s.updates.count.Load()
+	n := s.updates.count.Add(1) - 1
+	if n != before {
+		b.collided(s)
+	}
+	return s.updates.record(n, id)
+}
+
+func (b *Buffer) collided(s *stripe) {
+	if s.collisions.Add(1)%resaltEvery == 0 {
+		b.salt.Store(b.salt.Load() * golden)
+	}
+}
+
+func (r *ring) record(n int64, id uint32) (full bool) {
+	held := n - r.from.Load()
+	if uint64(held) < ringSize {
+		r.ids[n&(ringSize-1)].Store(id)
+	}
+	return held >= ringSize-1
+}
+
+// Counts returns the number of hits and misses so far.
+func (b *Buffer) Counts() (hits, misses uint64) {
+	for i := range b.stripes {
+		hits += uint64(b.stripes[i].hits.count.Load())
+		misses += b.stripes[i].misses.Load()
+	}
+	return hits, misses
+}
+
+// Earn adds the credit for a number of insertions.
+func (b *Buffer) Earn(inserts int) {
+	b.credit = min(b.credit+inserts*creditPerInsert, maxCredit)
+}
+
+// Drain passes every record to use, and ends the rest of any ring. A record
+// that is being written meanwhile reads as an older one, so use must put up
+// with any ID, zero included.
+func (b *Buffer) Drain(use func(id uint32)) {
+	for i := range b.stripes {
+		b.drain(&b.stripes[i].hits, use)
+		b.drain(&b.stripes[i].updates, use)
+	}
+}
+
+// DrainFull is Drain for the rings that are full.
+func (b *Buffer) DrainFull(use func(id uint32)) {
+	for i := range b.stripes {
+		for _, r := range [...]*ring{&b.stripes[i].hits, &b.stripes[i].updates} {
+			if r.count.Load()-r.from.Load() >= ringSize {
+				b.drain(r, use)
+				if b.credit == 0 {
+					r.from.Add(rest)
+				}
+			}
+		}
+	}
+}
+
+func (b *Buffer) drain(r *ring, use func(id uint32)) {
+	from, count := r.from.Load(), r.count.Load()
+	if from == count {
+		return
+	}
+	for n := from; n < min(count, from+ringSize); n++ {
+		use(r.ids[n&(ringSize-1)].Load())
+		b.credit--
+	}
+	b.credit = max(b.credit, 0)
+	r.from.Store(count)
+}

@@ -1,0 +1,92 @@
+// Package sketch estimates how often keys were seen lately, in a few bytes a key.
+//
+// It is a count-min sketch of 4-bit counters. A key's four counters lie in one
+// cache line, and only the smallest of them are raised, which keeps collisions
+// from inflating the others. Halving every counter makes old use fade.
+package sketch
+
+// Max is the highest estimate.
+const Max = 15
+
+const (
+	blockWords   = 8 // a cache line; each of a key's counters is in its own pair of words
+	keysPerBlock = 8
+	golden       = 0x9e3779b97f4a7c15 // 2^64 divided by the golden ratio
+)
+
+type block [blockWords]uint64
+
+// Sketch is not safe for concurrent use. Call Grow first.
+type Sketch struct {
+	blocks []block
+}
+
+// Capacity returns the size of cache that the sketch is large enough for.
+func (s *Sketch) Capacity() int { return len(s.blocks) * keysPerBlock }
+
+// Grow makes the sketch large enough for a cache of that many entries. No estimate changes.
+func (s *Sketch) Grow(entries int) {
+	need := max((entries+keysPerBlock-1)/keysPerBlock, 1)
+	if len(s.blocks) == 0 {
+		s.blocks = make([]block, need)
+	}
+	factor := (need + len(s.blocks) - 1) / len(s.blocks)
+	if factor == 1 {
+		return
+	}
+	blocks := make([]block, factor*len(s.blocks))
+	for i := range blocks {
+		blocks[i] = s.blocks[i/factor]
+	}
+	s.blocks = blocks
+}
+
+// locate returns the key's block, and bits that choose its counters there: five for each.
+func (s *Sketch) locate(hash uint32) (*block, uint64) {
+	return &s.blocks[uint64(hash)*uint64(len(s.blocks))>>32], uint64(hash) * golden >> 44
+}
+
+// counter returns the word and the shift of a key's i-th counter.
+func counter(choice uint64, i uint64) (word, shift uint64) {
+	choice >>= 5 * i
+	return (2*i + choice&1) % blockWords, choice & 0x1e << 1
+}
+
+// Estimate returns how often hash was seen, from 0 to Max. It can be too high, never too low.
+func (s *Sketch) Estimate(hash uint32) int {
+	b, choice := s.locate(hash)
+	w0, s0 := counter(choice, 0)
+	w1, s1 := counter(choice, 1)
+	w2, s2 := counter(choice, 2)
+	w3, s3 := counter(choice, 3)
+	return int(min(b[w0]>>s0&Max, b[w1]>>s1&Max, b[w2]>>s2&Max, b[w3]>>s3&Max))
+}
+
+// Increment counts one use of hash, and reports whether its estimate rose.
+func (s *Sketch) Increment(hash uint32) bool {
+	b, choice := s.locate(hash)
+	w0, s0 := counter(choice, 0)
+	w1, s1 := counter(choice, 1)
+	w2, s2 := counter(choice, 2)
+	w3, s3 := counter(choice, 3)
+	c0, c1, c2, c3 := b[w0]>>s0&Max, b[w1]>>s1&Max, b[w2]>>s2&Max, b[w3]>>s3&Max
+	least := min(c0, c1, c2, c3)
+	if least == Max {
+		return false
+	}
+	// The sign of c-least-1 says without a branch whether c is the least.
+	b[w0] += (c0 - least - 1) >> 63 << s0
+	b[w1] += (c1 - least - 1) >> 63 << s1
+	b[w2] += (c2 - least - 1) >> 63 << s2
+	b[w3] += (c3 - least - 1) >> 63 << s3
+	return true
+}
+
+// Halve halves every estimate, rounding down.
+func (s *Sketch) Halve() {
+	for i := range s.blocks {
+		for w, word := range &s.blocks[i] {
+			s.blocks[i][w] = word >> 1 & 0x7777777777777777
+		}
+	}
+}

@@ -1,0 +1,234 @@
+package local
+
+import (
+	"fmt"
+	"math"
+	"sync"
+
+	"github.com/tiercache/tiercache/local/internal/entry"
+	"github.com/tiercache/tiercache/local/internal/journal"
+	"github.com/tiercache/tiercache/local/internal/policy"
+	"github.com/tiercache/tiercache/local/internal/wheel"
+)
+
+// upkeep is the state that one goroutine at a time brings up to date with the
+// table: a writer that finds a batch waiting, or else the alarm's.
+type upkeep[K comparable, V any] struct {
+	mu      sync.Mutex
+	policy  *policy.Policy
+	wheel   wheel.Wheel
+	heap    heapWatch
+	spare   []journal.Event
+	freed   []uint32        // IDs to release at unlock
+	removed []removal[K, V] // to report after unlock
+	counts  [CauseCollected + 1]uint64
+}
+
+// timersPerPass bounds the timers looked at while the lock is held, so that
+// many entries expiring together hold up no writer for long.
+const timersPerPass = 1024
+
+// maxCount keeps IDs within what an entry can hold, with room for a backlog.
+const maxCount = entry.MaxID - 1<<24
+
+// CleanUp does all pending upkeep now. When it returns, and unless other
+// goroutines have written meanwhile, the cache is within its bound and holds no
+// expired or collected entry. The cache does this by itself soon after a
+// write; call it where a test or a measurement needs the result at once.
+func (c *Cache[K, V]) CleanUp() {
+	c.sweepCollected()
+	now := c.now()
+	for first, more := true, true; more; first = false {
+		c.upkeep.mu.Lock()
+		c.applyJournalLocked()
+		if first {
+			c.upkeep.wheel.Advance(now, true)
+		}
+		more = c.expireLocked(now)
+		c.unlockUpkeep()
+	}
+}
+
+// SetMax changes the bound: MaxWeight if the cache has a Weigher, and otherwise
+// MaxEntries. n must be positive. What no longer fits is evicted before it returns.
+func (c *Cache[K, V]) SetMax(n int64) error {
+	if n <= 0 {
+		return fmt.Errorf("local: the bound must be positive, not %d", n)
+	}
+	c.catchUp(func() {
+		c.bound.Store(n)
+		c.journal.SetBound(n)
+		c.upkeep.policy.SetMax(n)
+		c.evictLocked()
+	})
+	return nil
+}
+
+// Weight returns the sum of the entries' weights, each 1 without a Weigher. It
+// first evicts what is over the bound, so it may call Options.OnRemoval.
+func (c *Cache[K, V]) Weight() (weight int64) {
+	c.catchUp(func() { weight = int64(min(c.upkeep.policy.Weight(), math.MaxInt64)) })
+	return weight
+}
+
+// catchUp applies the recorded reads and writes, then calls fn under the upkeep's lock.
+func (c *Cache[K, V]) catchUp(fn func()) {
+	c.upkeep.mu.Lock()
+	defer c.unlockUpkeep()
+	c.applyJournalLocked()
+	fn()
+}
+
+// help is a writer's share of the upkeep.
+func (c *Cache[K, V]) help(backlog journal.Backlog) {
+	if backlog == journal.Short {
+		return
+	}
+	now := int64(unread)
+	if c.timed.Load() {
+		now = c.now()
+	}
+	if backlog == journal.Full {
+		c.upkeep.mu.Lock()
+	} else if !c.upkeep.mu.TryLock() {
+		return
+	}
+	defer c.unlockUpkeep()
+	if now != unread {
+		// Expired entries go first, so that no live one is evicted to make room.
+		c.upkeep.wheel.Advance(now, false)
+		c.expireLocked(now)
+	}
+	c.applyJournalLocked()
+}
+
+// drainReads applies full read buffers, unless the upkeep is running. It never waits.
+func (c *Cache[K, V]) drainReads() {
+	if c.upkeep.mu.TryLock() {
+		c.reads.DrainFull(c.upkeep.policy.Touch)
+		c.upkeep.mu.Unlock()
+	}
+}
+
+// unlockUpkeep ends a pass and reports what it removed.
+func (c *Cache[K, V]) unlockUpkeep() {
+	u := &c.upkeep
+	c.journal.Release(u.freed)
+	u.freed = u.freed[:0]
+	for cause, n := range u.counts {
+		if n > 0 {
+			c.counters.removed(Cause(cause), n)
+			u.counts[cause] = 0
+		}
+	}
+	removed := u.removed
+	u.removed = nil
+	u.mu.Unlock()
+	for _, r := range removed {
+		c.notify(r.entry, r.cause)
+	}
+}
+
+func (c *Cache[K, V]) applyJournalLocked() {
+	u := &c.upkeep
+	c.reads.Drain(u.policy.Touch)
+	u.spare = c.journal.Take(u.spare)
+	inserts := 0
+	for _, event := range u.spare {
+		switch id := event.ID; {
+		case event.Kind == journal.Add:
+			inserts++
+			u.policy.Add(id, event.Hash, event.Weight)
+			c.scheduleLocked(id, event.Deadline)
+			c.evictLocked()
+		case event.Kind == journal.Remove:
+			c.forgetLocked(id)
+			u.freed = append(u.freed, id)
+		case !u.policy.Has(id): // evicted since the event
+		case event.Kind == journal.Update:
+			u.policy.Reweigh(id, event.Weight)
+			u.policy.Touch(id)
+			c.scheduleLocked(id, event.Deadline)
+			c.evictLocked()
+		default:
+			c.scheduleLocked(id, event.Deadline)
+		}
+	}
+	c.reads.Earn(inserts)
+	if c.opts.Soft {
+		c.shedLocked(u.heap.excess())
+	}
+}
+
+func (c *Cache[K, V]) scheduleLocked(id uint32, deadline int64) {
+	if deadline == entry.Never {
+		c.upkeep.wheel.Cancel(id)
+		return
+	}
+	c.upkeep.wheel.Schedule(id, deadline)
+	if !c.timed.Load() {
+		c.timed.Store(true)
+	}
+}
+
+func (c *Cache[K, V]) forgetLocked(id uint32) {
+	c.upkeep.policy.Remove(id)
+	c.upkeep.wheel.Cancel(id)
+}
+
+func (c *Cache[K, V]) evictLocked() {
+	p := c.upkeep.policy
+	for {
+		id, ok := p.Evict()
+		if !ok && p.Len() > maxCount {
+			id, ok = p.Shed()
+		}
+		if !ok {
+			return
+		}
+		c.removeLocked(id, CauseSize, 0)
+	}
+}
+
+// expireLocked looks at timers that are due, and reports whether more may be.
+func (c *Cache[K, V]) expireLocked(now int64) (more bool) {
+	for range timersPerPass {
+		id, ok := c.upkeep.wheel.Pop()
+		if !ok {
+			return false
+		}
+		c.removeLocked(id, CauseExpired, now)
+	}
+	return true
+}
+
+// removeLocked takes id's entry out of the cache. For CauseExpired, an entry
+// that has time left at now gets a new timer instead.
+func (c *Cache[K, V]) removeLocked(id uint32, cause Cause, now int64) {
+	u := &c.upkeep
+	hash := u.policy.Hash(id)
+	s := c.shard(hash)
+	s.mu.Lock()
+	at, e := s.locateID(id, hash)
+	if e != nil && cause == CauseExpired {
+		if deadline := e.Deadline(); now < deadline {
+			s.mu.Unlock()
+			c.scheduleLocked(id, deadline)
+			return
+		}
+	}
+	if e != nil {
+		s.table.Remove(at)
+	}
+	s.mu.Unlock()
+
+	c.forgetLocked(id)
+	if e == nil {
+		return // a writer removed it first, and its event will free the ID
+	}
+	u.freed = append(u.freed, id)
+	u.counts[cause]++
+	if c.opts.OnRemoval != nil {
+		u.removed = append(u.removed, removal[K, V]{e, cause})
+	}
+}

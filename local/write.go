@@ -1,0 +1,186 @@
+package local
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/tiercache/tiercache/local/internal/entry"
+	"github.com/tiercache/tiercache/local/internal/journal"
+)
+
+// Set stores value for key. The next read on any goroutine sees it. If
+// Options.BeforeWrite refuses, nothing changes: use [Cache.TrySet] to learn why.
+func (c *Cache[K, V]) Set(key K, value V) { _ = c.set(key, value, 0) }
+
+// TrySet is Set, and returns the error with which Options.BeforeWrite refused.
+func (c *Cache[K, V]) TrySet(key K, value V) error { return c.set(key, value, 0) }
+
+// SetWithTTL is TrySet with a lifetime for this value, in place of the one from
+// ExpireAfterWrite or Expiry. It works on any cache. ttl must be positive, and
+// may be [Forever].
+func (c *Cache[K, V]) SetWithTTL(key K, value V, ttl time.Duration) error {
+	if ttl <= 0 {
+		return fmt.Errorf("local: the TTL must be positive, not %v", ttl)
+	}
+	return c.set(key, value, ttl)
+}
+
+func (c *Cache[K, V]) set(key K, value V, ttl time.Duration) error {
+	if c.busyWrites {
+		_, _, err := c.compute(key, ttl, func(V, bool) (V, Action) { return value, Store })
+		return err
+	}
+	hash := c.hash(key)
+	w := write[K, V]{key: key, hash: hash}
+	c.prepare(&w, value, ttl, nil)
+	s := c.shard(hash)
+	s.lockKey(key)
+	c.applyLocked(s, &w)
+	s.mu.Unlock()
+	c.settle(&w)
+	return nil
+}
+
+// Delete removes key. If Options.BeforeWrite refuses, nothing changes: use
+// [Cache.TryDelete] to learn why.
+func (c *Cache[K, V]) Delete(key K) { _ = c.TryDelete(key) }
+
+// TryDelete is Delete, and returns the error with which Options.BeforeWrite refused.
+func (c *Cache[K, V]) TryDelete(key K) error {
+	if c.opts.BeforeWrite != nil {
+		_, _, err := c.compute(key, 0, func(old V, _ bool) (V, Action) { return old, Remove })
+		return err
+	}
+	w := write[K, V]{key: key, hash: c.hash(key), now: unread}
+	s := c.shard(w.hash)
+	s.lockKey(key)
+	c.applyLocked(s, &w)
+	s.mu.Unlock()
+	c.settle(&w)
+	return nil
+}
+
+// Clear removes every entry, and keeps running loads from storing their
+// results. A write made during the call may stay or go.
+func (c *Cache[K, V]) Clear() {
+	var cleared []*entry.Entry[K, V]
+	for i := range c.shards {
+		cleared = c.clearShard(&c.shards[i], cleared[:0])
+		now := c.now()
+		for _, e := range cleared {
+			c.displaced(e, CauseExplicit, now)
+		}
+	}
+}
+
+// clearShard empties s and appends its entries to cleared. It tells the policy
+// itself, since a shard can hold more than the journal should.
+func (c *Cache[K, V]) clearShard(s *shard[K, V], cleared []*entry.Entry[K, V]) []*entry.Entry[K, V] {
+	c.upkeep.mu.Lock()
+	defer c.unlockUpkeep()
+	s.mu.Lock()
+	for e := range s.table.All {
+		cleared = append(cleared, e)
+	}
+	s.table.Clear()
+	s.flights = nil
+	for _, held := range s.claims {
+		held.cleared = true
+	}
+	s.mu.Unlock()
+
+	// The journal may still hold the Add of a cleared entry, which must come first.
+	c.applyJournalLocked()
+	for _, e := range cleared {
+		c.forgetLocked(e.ID())
+		c.upkeep.freed = append(c.upkeep.freed, e.ID())
+	}
+	return cleared
+}
+
+// write is one change to one key. It is prepared with no lock held, applied
+// under the shard's lock, and settled after that is released.
+type write[K comparable, V any] struct {
+	key    K
+	hash   uint32
+	entry  *entry.Entry[K, V] // nil for a removal
+	weight int64
+	now    int64
+
+	old       *entry.Entry[K, V]
+	dropped   Cause // why entry was not stored after all, or zero
+	journaled bool
+	backlog   journal.Backlog
+}
+
+// prepare makes w store value. For ttl and old see [Cache.times].
+func (c *Cache[K, V]) prepare(w *write[K, V], value V, ttl time.Duration, old *entry.Entry[K, V]) {
+	t, now := c.times(w.key, value, ttl, old)
+	w.now = now
+	c.prepareAt(w, value, t)
+}
+
+func (c *Cache[K, V]) prepareAt(w *write[K, V], value V, t entry.Times) {
+	w.weight = 1
+	if c.opts.Weigher != nil {
+		w.weight = max(c.opts.Weigher(w.key, value), 1)
+		if w.weight > c.bound.Load() {
+			w.dropped = CauseSize
+		}
+	}
+	if c.weak {
+		w.entry = entry.NewWeak(w.hash, w.key, value, t, c.opts.WeakKeys, c.opts.WeakValues)
+	} else {
+		w.entry = entry.New(w.hash, w.key, value, t, c.opts.Expiry.Read != nil)
+	}
+}
+
+func (c *Cache[K, V]) applyLocked(s *shard[K, V], w *write[K, V]) {
+	s.supersedeLocked(w.key)
+	at, old := c.locate(s, w.hash, w.key)
+	w.old = old
+	switch e := w.entry; {
+	case e == nil || w.dropped != 0:
+		if old != nil {
+			s.table.Remove(at)
+			c.record(w, journal.Event{Kind: journal.Remove, ID: old.ID()})
+		}
+	case old == nil:
+		e.SetID(c.record(w, journal.Event{Kind: journal.Add, Hash: w.hash, Weight: w.weight, Deadline: e.Deadline()}))
+		s.table.Insert(e)
+	default:
+		e.SetID(old.ID())
+		s.table.Replace(at, e)
+		// With the same weight and no earlier deadline, an update is only a use.
+		if c.opts.Weigher != nil || e.Deadline() < old.Deadline() {
+			c.record(w, journal.Event{Kind: journal.Update, ID: e.ID(), Weight: w.weight, Deadline: e.Deadline()})
+		}
+	}
+}
+
+func (c *Cache[K, V]) record(w *write[K, V], event journal.Event) (id uint32) {
+	w.journaled = true
+	id, w.backlog = c.journal.Append(event)
+	return id
+}
+
+// settle reports what w removed and does w's share of the upkeep.
+func (c *Cache[K, V]) settle(w *write[K, V]) {
+	switch {
+	case w.old == nil:
+	case w.entry == nil:
+		c.displaced(w.old, CauseExplicit, w.now)
+	default:
+		if !w.journaled && c.reads.Update(w.old.ID()) {
+			c.drainReads()
+		}
+		c.displaced(w.old, CauseReplaced, w.now)
+	}
+	if w.dropped != 0 {
+		c.displaced(w.entry, w.dropped, w.now)
+	}
+	if w.journaled {
+		c.alarm.soon()
+		c.help(w.backlog)
+	}
+}
