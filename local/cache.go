@@ -40,11 +40,12 @@ type Cache[K comparable, V any] struct {
 	cancel context.CancelFunc
 	alarm  alarm
 
-	reads    reads.Buffer
-	journal  journal.Journal
-	_        [64]byte // writers and the upkeep each keep to their own cache lines
-	upkeep   upkeep[K, V]
-	counters counters
+	reads     reads.Buffer
+	journal   journal.Journal
+	_         [64]byte // writers and the upkeep each keep to their own cache lines
+	upkeep    upkeep[K, V]
+	counters  counters
+	refreshes atomic.Int32 // running now
 }
 
 const (
@@ -75,7 +76,9 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 	c.reads.Init(cpus)
 	c.bound.Store(bound)
 	c.journal.SetBound(bound)
-	c.upkeep.policy = policy.New(bound, opts.Weigher != nil, capacity)
+	c.upkeep.policy = policy.New(policy.Config{
+		Max: bound, Capacity: capacity, Weighted: opts.Weigher != nil, Doorkeeper: opts.Doorkeeper,
+	})
 	c.alarm.ring = weakTick(c)
 	return c, nil
 }
@@ -114,6 +117,7 @@ func (c *Cache[K, V]) getBusy(ctx context.Context, hash uint32, key K) (V, bool)
 	}
 	if !e.Plain() {
 		c.expireAfterRead(e, key, value, now)
+		c.refreshAfterRead(ctx, e, key, now)
 	}
 	if c.reads.Hit(e.ID()) {
 		c.drainReads()

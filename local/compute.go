@@ -50,18 +50,17 @@ func (c *Cache[K, V]) SetIfAbsent(key K, value V) (actual V, stored bool, err er
 }
 
 func (c *Cache[K, V]) compute(key K, ttl time.Duration, fn func(V, bool) (V, Action)) (value V, ok bool, err error) {
-	c.claimed(key, nil, func(w *write[K, V]) bool {
+	w := write[K, V]{key: key, hash: c.hash(key), now: unread}
+	applied := c.claimed(&w, nil, func() bool {
 		old := c.find(w.hash, key)
-		value, _, ok = c.read(old)
-		next, action := fn(value, ok)
-		switch action {
+		if value, _, ok = c.read(old); !ok {
+			old = nil
+		}
+		switch next, action := fn(value, ok); action {
 		case Keep:
 		case Store:
 			if err = c.permit(Write[K, V]{Key: key, Value: next}); err == nil {
-				if !ok {
-					old = nil
-				}
-				c.prepare(w, next, ttl, old)
+				c.prepare(&w, next, ttl, old)
 				value, ok = next, true
 				return true
 			}
@@ -76,6 +75,9 @@ func (c *Cache[K, V]) compute(key K, ttl time.Duration, fn func(V, bool) (V, Act
 		}
 		return false
 	})
+	if applied {
+		c.settle(&w)
+	}
 	return value, ok, err
 }
 
@@ -90,30 +92,25 @@ func (c *Cache[K, V]) permit(w Write[K, V]) error {
 	return err
 }
 
-// claimed claims key, lets decide prepare a write, and makes it if decide
-// returns true. A write for a flight is made only if that is still wanted.
-func (c *Cache[K, V]) claimed(key K, from *flight[K, V], decide func(*write[K, V]) bool) {
-	w := write[K, V]{key: key, hash: c.hash(key), now: unread}
-	applied := func() bool {
-		s := c.shard(w.hash)
-		held := s.claim(key)
-		defer s.release(held)
-		if !decide(&w) {
-			return false
-		}
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		switch {
-		case from != nil && s.flights[key] != from:
-			return false
-		case !held.cleared:
-			c.applyLocked(s, &w)
-		case w.entry != nil:
-			w.dropped = CauseExplicit
-		}
-		return true
-	}()
-	if applied {
-		c.settle(&w)
+// claimed claims w's key, lets decide prepare w, and applies it if decide returns
+// true. The result of a flight is applied only if it is still wanted. The caller
+// settles a write that was applied.
+func (c *Cache[K, V]) claimed(w *write[K, V], from *flight[K, V], decide func() bool) (applied bool) {
+	s := c.shard(w.hash)
+	held := s.claim(w.key)
+	defer s.release(held)
+	if !decide() {
+		return false
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case from != nil && s.flights[w.key] != from:
+		return false
+	case !held.cleared:
+		c.applyLocked(s, w)
+	case w.entry != nil:
+		w.dropped = CauseExplicit
+	}
+	return true
 }

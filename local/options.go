@@ -27,6 +27,11 @@ type Options[K comparable, V any] struct {
 	// With zero the cache starts small and grows.
 	InitialCapacity int
 
+	// Doorkeeper puts a Bloom filter before the frequency sketch, to keep keys
+	// that are seen only once out of it. On the traces measured it lowers the
+	// hit rate slightly, so try it on your own before switching it on.
+	Doorkeeper bool
+
 	// ExpireAfterWrite is how long an entry lives after its value was written.
 	// Zero means no limit.
 	ExpireAfterWrite time.Duration

@@ -3,7 +3,6 @@ package local
 import (
 	"cmp"
 	"log/slog"
-	"runtime/debug"
 	"strconv"
 
 	"github.com/tiercache/tiercache/local/internal/entry"
@@ -68,7 +67,7 @@ func (c *Cache[K, V]) notify(e *entry.Entry[K, V], cause Cause) {
 func (c *Cache[K, V]) callListener(e *entry.Entry[K, V], cause Cause) {
 	defer func() {
 		if r := recover(); r != nil {
-			c.logger().Error("local: OnRemoval panicked", "panic", r, "stack", string(debug.Stack()))
+			_ = c.panicked("OnRemoval", r)
 		}
 	}()
 	key, value, _ := e.Unpack()

@@ -44,6 +44,15 @@ func (c *counters) removed(cause Cause, n uint64) {
 	}
 }
 
+func (c *counters) loaded(took time.Duration, err error) {
+	c.loadTime.Add(int64(took))
+	if err == nil {
+		c.loadSuccesses.Add(1)
+	} else {
+		c.loadFailures.Add(1)
+	}
+}
+
 // Stats returns the counts so far.
 func (c *Cache[K, V]) Stats() Stats {
 	hits, misses := c.reads.Counts()

@@ -1,34 +1,66 @@
-// Package policy decides which entries a full cache keeps.
+// Package policy decides which entries a full cache keeps. It is W-TinyLFU
+// (Einziger, Friedman and Manes) over entry IDs, with two additions.
+//
+// A new entry goes into the window, a small LRU queue. When it falls out it is
+// a candidate for the main space, and duels with the victim: the oldest entry
+// on probation. The loser is evicted. A hit in the main space moves an entry to
+// the protected queue, whose overflow returns to probation.
+//
+// The first addition is to the duel, which weighs recency as well as frequency:
+// like LIRS (Jiang and Zhang) it compares the gap between the candidate's last
+// two uses with the time for which the victim has been idle. The second is to
+// the window, whose size follows misses on recently evicted keys, as in ARC
+// (Megiddo and Modha), in place of a hill climber on the hit rate.
 package policy
 
-import (
-	"math/rand/v2"
+import "github.com/tiercache/tiercache/local/internal/sketch"
 
-	"github.com/tiercache/tiercache/local/internal/sketch"
+const (
+	protectedShare = 0.8 // of the main space
+
+	// burstUses is how many hits in the window are left out of the sketch. They
+	// mostly belong to one burst, and say little of whether the key will return.
+	burstUses = sketch.Max
 )
 
-// Policy is W-TinyLFU over entry IDs. It is not safe for concurrent use.
+// Config describes a cache to its policy.
+type Config struct {
+	Max        int64 // the bound, positive
+	Capacity   int   // entries to make room for
+	Weighted   bool  // entries may weigh other than 1
+	Doorkeeper bool
+}
+
+// Policy is not safe for concurrent use. IDs are positive.
 type Policy struct {
 	queues
-	sketch                       sketch.Sketch
+	count      int
+	popularity popularity
+	history    history
+
 	max, windowMax, protectedMax uint64
-	count, samples               int
+	windowShare                  float64
+
+	now     tick
+	inserts int // since the last tick
 }
 
 // New returns an empty policy.
-func New(bound int64, weighted bool, capacity int) *Policy {
-	p := &Policy{}
-	p.init(weighted, capacity)
-	p.sketch.Grow(256)
-	p.SetMax(bound)
+func New(c Config) *Policy {
+	p := &Policy{windowShare: startShare}
+	p.init(c.Weighted, c.Capacity)
+	if c.Doorkeeper {
+		p.popularity.door = &sketch.Doorkeeper{}
+	}
+	p.popularity.fit(c.Capacity)
+	p.SetMax(c.Max)
 	return p
 }
 
-// SetMax changes the bound.
+// SetMax changes the bound. Call Evict afterwards.
 func (p *Policy) SetMax(bound int64) {
 	p.max = uint64(bound)
-	p.windowMax = max(p.max/10, 1)
-	p.protectedMax = (p.max - p.windowMax) / 5 * 4
+	p.divide()
 }
 
 // Len returns the number of entries.
@@ -40,88 +72,108 @@ func (p *Policy) Weight() uint64 { return p.size[window] + p.size[probation] + p
 // Has reports whether the policy holds id.
 func (p *Policy) Has(id uint32) bool {
 	i := id + uint32(heads)
-	return int(i) < len(p.nodes) && p.nodes[i].segment != nowhere
+	return int(i) < len(p.nodes) && p.nodes[i].segment() != nowhere
 }
 
 // Hash returns the hash that id was last added with.
 func (p *Policy) Hash(id uint32) uint32 { return p.nodes[id+uint32(heads)].hash }
 
-// Add takes in a new entry.
+// Add takes in a new entry. Call Evict afterwards.
 func (p *Policy) Add(id, hash uint32, weight int64) {
 	i := id + uint32(heads)
 	p.reach(i)
-	p.nodes[i] = node{hash: hash}
+	p.countInsert()
+	earlyUses := p.nodes[i].unsketched()
+	p.nodes[i] = node{hash: hash, usedAt: p.now, gap: p.recall(hash)}
 	if p.weights != nil {
 		p.weights[i] = weight
 	}
 	p.push(i, window)
 	p.count++
-	p.sketch.Grow(p.count)
+	p.popularity.fit(p.count)
 	p.record(hash)
-}
-
-func (p *Policy) record(hash uint32) {
-	p.sketch.Increment(hash)
-	if p.samples++; p.samples > 20*max(p.count, 16) {
-		p.samples = 0
-		p.sketch.Halve()
+	for range earlyUses {
+		p.Touch(id)
 	}
 }
 
-// Touch records a use of id, if the policy holds it.
+// Touch records a use of id, which may come ahead of its Add. ID 0 is ignored.
 func (p *Policy) Touch(id uint32) {
-	if !p.Has(id) {
+	if id == 0 {
 		return
 	}
 	i := id + uint32(heads)
-	if n := &p.nodes[i]; n.segment == window {
-		n.unsketched = min(n.unsketched+1, sketch.Max)
-		p.move(i, window)
+	p.reach(i)
+	n := &p.nodes[i]
+	switch n.segment() {
+	case nowhere:
+		n.setUnsketched(min(n.unsketched()+1, sketch.Max))
 		return
+	case window:
+		if n.unsketched() < burstUses {
+			n.setUnsketched(n.unsketched() + 1)
+		} else {
+			p.record(n.hash)
+		}
+		n.gap = p.gapSince(n.usedAt)
+		p.move(i, window)
+	default:
+		p.record(n.hash)
+		p.protect(i)
 	}
-	p.record(p.nodes[i].hash)
+	n.usedAt = p.now
+}
+
+func (p *Policy) protect(i uint32) {
 	p.move(i, protected)
+	p.demote()
+}
+
+func (p *Policy) demote() {
 	for p.size[protected] > p.protectedMax {
 		p.move(p.oldest(protected), probation)
 	}
 }
 
-// Reweigh changes the weight of id, which the policy holds.
+// Reweigh changes the weight of id, which the policy holds. Call Evict afterwards.
 func (p *Policy) Reweigh(id uint32, weight int64) {
 	if i := id + uint32(heads); p.weights != nil {
-		p.size[p.nodes[i].segment] += uint64(weight - p.weights[i])
+		p.size[p.nodes[i].segment()] += uint64(weight - p.weights[i])
 		p.weights[i] = weight
+		p.demote()
 	}
 }
 
 // Remove forgets id, if the policy holds it.
 func (p *Policy) Remove(id uint32) {
-	if p.Has(id) {
-		p.unlink(id + uint32(heads))
+	if i := id + uint32(heads); p.Has(id) {
+		p.unlink(i)
+		p.nodes[i].state = 0
 		p.count--
 	}
 }
 
-// Evict removes and returns an entry if the cache is over its bound.
+// Evict removes and returns an entry if the cache is over its bound. Call it until it returns false.
 func (p *Policy) Evict() (id uint32, ok bool) {
-	for p.size[window] > p.windowMax {
-		candidate, victim := p.oldest(window), p.oldest(probation)
-		if p.Weight() <= p.max || victim == 0 {
-			p.move(candidate, probation)
-			continue
-		}
-		loser := candidate
-		if p.sketch.Estimate(p.nodes[candidate].hash) > p.sketch.Estimate(p.nodes[victim].hash) || rand.N(128) == 0 {
-			p.move(candidate, probation)
-			loser = victim
-		}
-		p.Remove(loser - uint32(heads))
-		return loser - uint32(heads), true
-	}
 	if p.Weight() <= p.max {
+		for p.size[window] > p.windowMax {
+			p.move(p.oldest(window), probation)
+		}
 		return 0, false
 	}
-	return p.Shed()
+	victim := p.oldest(probation)
+	if victim == 0 {
+		victim = p.oldest(protected)
+	}
+	// A heavy candidate stays where it is until it has beaten enough victims.
+	loser, from := victim, evicted
+	if candidate := p.oldest(window); victim == 0 || p.size[window] > p.windowMax && !p.duel(candidate, victim) {
+		loser, from = candidate, rejected
+	}
+	p.history.fit(p.count)
+	p.history.remember(p.nodes[loser].hash, from, p.nodes[loser].usedAt)
+	p.Remove(loser - uint32(heads))
+	return loser - uint32(heads), true
 }
 
 // Shed removes and returns a cold entry, if there is any.

@@ -18,9 +18,22 @@ const (
 type node struct {
 	prev, next uint32 // next leads from the oldest to the newest
 	hash       uint32
-	segment    segment
-	unsketched uint8 // uses that were left out of the sketch
+	usedAt     tick
+	gap        uint8 // ticks between its last two uses, up to unknownGap
+	state      uint8 // unsketched<<segmentBits | segment
 }
+
+const (
+	segmentBits = 2
+	segmentMask = 1<<segmentBits - 1
+)
+
+func (n *node) segment() segment { return segment(n.state & segmentMask) }
+
+// unsketched returns the number of uses that were left out of the sketch.
+func (n *node) unsketched() int { return int(n.state >> segmentBits) }
+
+func (n *node) setUnsketched(uses int) { n.state = uint8(uses)<<segmentBits | n.state&segmentMask }
 
 // queues are the three LRU queues, as circular lists in one array.
 type queues struct {
@@ -66,7 +79,8 @@ func (q *queues) oldest(s segment) uint32 {
 
 func (q *queues) push(i uint32, s segment) {
 	n, head := &q.nodes[i], &q.nodes[s]
-	n.prev, n.next, n.segment = head.prev, uint32(s), s
+	n.prev, n.next = head.prev, uint32(s)
+	n.state |= uint8(s)
 	q.nodes[head.prev].next = i
 	head.prev = i
 	q.size[s] += q.weight(i)
@@ -75,8 +89,8 @@ func (q *queues) push(i uint32, s segment) {
 func (q *queues) unlink(i uint32) {
 	n := &q.nodes[i]
 	q.nodes[n.prev].next, q.nodes[n.next].prev = n.next, n.prev
-	q.size[n.segment] -= q.weight(i)
-	n.segment = nowhere
+	q.size[n.segment()] -= q.weight(i)
+	n.state &^= segmentMask
 }
 
 // move makes i the newest node of s.

@@ -5,11 +5,26 @@ import "github.com/tiercache/tiercache/local/internal/sketch"
 // Frequency estimates how often hash was used lately, from 0 to sketch.Max. id
 // is that of its entry, or 0 if it has none.
 func (p *Policy) Frequency(id, hash uint32) int {
-	uses := p.sketch.Estimate(hash)
-	if p.Has(id) {
-		uses += int(p.nodes[id+uint32(heads)].unsketched)
+	uses := p.popularity.estimate(hash)
+	if i := id + uint32(heads); id != 0 && int(i) < len(p.nodes) {
+		uses += p.nodes[i].unsketched()
+	}
+	if id != 0 && !p.Has(id) {
+		uses++ // the write that is on its way to Add
 	}
 	return min(uses, sketch.Max)
+}
+
+// Warm gives id, if the policy holds it, at least the frequency that it had in another cache.
+func (p *Policy) Warm(id uint32, frequency int) {
+	if !p.Has(id) || frequency <= 1 {
+		return
+	}
+	i := id + uint32(heads)
+	for range frequency - p.popularity.estimate(p.nodes[i].hash) {
+		p.popularity.add(p.nodes[i].hash)
+	}
+	p.protect(i)
 }
 
 // Ranked is an entry and its frequency.

@@ -26,19 +26,24 @@ func (s *Sketch) Capacity() int { return len(s.blocks) * keysPerBlock }
 
 // Grow makes the sketch large enough for a cache of that many entries. No estimate changes.
 func (s *Sketch) Grow(entries int) {
-	need := max((entries+keysPerBlock-1)/keysPerBlock, 1)
-	if len(s.blocks) == 0 {
-		s.blocks = make([]block, need)
+	s.blocks = stretch(s.blocks, (entries+keysPerBlock-1)/keysPerBlock)
+}
+
+// stretch repeats each cell until there are at least n. A hash picks its cell
+// in proportion to its value, so it finds a copy of the cell that it had.
+func stretch[T any](cells []T, n int) []T {
+	if len(cells) == 0 {
+		return make([]T, max(n, 1))
 	}
-	factor := (need + len(s.blocks) - 1) / len(s.blocks)
-	if factor == 1 {
-		return
+	if n <= len(cells) {
+		return cells
 	}
-	blocks := make([]block, factor*len(s.blocks))
-	for i := range blocks {
-		blocks[i] = s.blocks[i/factor]
+	factor := (n + len(cells) - 1) / len(cells)
+	stretched := make([]T, factor*len(cells))
+	for i := range stretched {
+		stretched[i] = cells[i/factor]
 	}
-	s.blocks = blocks
+	return stretched
 }
 
 // locate returns the key's block, and bits that choose its counters there: five for each.
@@ -62,8 +67,8 @@ func (s *Sketch) Estimate(hash uint32) int {
 	return int(min(b[w0]>>s0&Max, b[w1]>>s1&Max, b[w2]>>s2&Max, b[w3]>>s3&Max))
 }
 
-// Increment counts one use of hash, and reports whether its estimate rose.
-func (s *Sketch) Increment(hash uint32) bool {
+// Increment counts one use of hash.
+func (s *Sketch) Increment(hash uint32) {
 	b, choice := s.locate(hash)
 	w0, s0 := counter(choice, 0)
 	w1, s1 := counter(choice, 1)
@@ -72,14 +77,13 @@ func (s *Sketch) Increment(hash uint32) bool {
 	c0, c1, c2, c3 := b[w0]>>s0&Max, b[w1]>>s1&Max, b[w2]>>s2&Max, b[w3]>>s3&Max
 	least := min(c0, c1, c2, c3)
 	if least == Max {
-		return false
+		return
 	}
 	// The sign of c-least-1 says without a branch whether c is the least.
 	b[w0] += (c0 - least - 1) >> 63 << s0
 	b[w1] += (c1 - least - 1) >> 63 << s1
 	b[w2] += (c2 - least - 1) >> 63 << s2
 	b[w3] += (c3 - least - 1) >> 63 << s3
-	return true
 }
 
 // Halve halves every estimate, rounding down.
