@@ -1,0 +1,58 @@
+package main
+
+import (
+	"time"
+
+	"github.com/tiercache/tiercache/benchmarks/internal/caches"
+	"github.com/tiercache/tiercache/benchmarks/internal/report"
+)
+
+const smallCache, largeCache = 100_000, 1_000_000
+
+// plainMap is the yardstick for how cost grows with size. It has no lock and no bound.
+type plainMap map[string]string
+
+func (m plainMap) Get(key string) (string, bool) { v, ok := m[key]; return v, ok }
+func (m plainMap) Set(key, value string)         { m[key] = value }
+func (m plainMap) Len() int                      { return len(m) }
+func (plainMap) CleanUp()                        {}
+func (plainMap) Close()                          {}
+
+var mapMaker = caches.Maker[string]{Name: "map", New: func(int, time.Duration) (caches.Cache[string], error) {
+	return plainMap{}, nil
+}}
+
+func (s *session) scaling() error {
+	keys := makeKeys(largeCache)
+	t := &report.Table{
+		Title: "Nanoseconds per operation by number of entries, on one core", Corner: "operation", Decimals: 2,
+		Columns: []string{"100,000", "1,000,000", "growth"},
+	}
+	sizes := []int{smallCache, largeCache}
+	sequences := [][]string{zipfSequence(keys[:smallCache], longSpan), zipfSequence(keys, longSpan)}
+	for _, m := range append([]caches.Maker[string]{mapMaker}, caches.All[string]()[:2]...) {
+		var reads, writes [2]float64
+		for i, size := range sizes {
+			c, err := filled(m, keys[:size], ttl)
+			if err != nil {
+				return err
+			}
+			ops := []operation{
+				func(c caches.Cache[string], j int) { c.Get(sequences[i][j%longSpan]) },
+				func(c caches.Cache[string], j int) { c.Set(sequences[i][j%longSpan], value) },
+			}
+			nanos, err := s.medians(len(ops), func(op int) (float64, error) {
+				return nanosPerOp(c, ops[op], 1, longSpan, s.duration), nil
+			})
+			c.Close()
+			if err != nil {
+				return err
+			}
+			reads[i], writes[i] = nanos[0], nanos[1]
+		}
+		t.Add(m.Name+", read", reads[0], reads[1], reads[1]/reads[0])
+		t.Add(m.Name+", write", writes[0], writes[1], writes[1]/writes[0])
+	}
+	show(t)
+	return nil
+}

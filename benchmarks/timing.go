@@ -1,0 +1,100 @@
+package main
+
+import (
+	"runtime"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tiercache/tiercache/benchmarks/internal/caches"
+)
+
+const (
+	ttl   = time.Hour
+	value = "value"
+
+	// batch is how many operations a goroutine does between looks at the time.
+	batch = 256
+)
+
+// operation is the i-th step of a workload.
+type operation func(c caches.Cache[string], i int)
+
+// nanosPerOp runs op on a goroutine per core for about d, and returns the time
+// that passed for each operation. Each goroutine starts at its own share of span.
+func nanosPerOp(c caches.Cache[string], op operation, cores, span int, d time.Duration) float64 {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
+	runtime.GC()
+	var done atomic.Int64
+	var wg sync.WaitGroup
+	began := time.Now()
+	for g := range cores {
+		wg.Go(func() {
+			first := g * span / cores
+			i := first
+			for ; i == first || time.Since(began) < d; i += batch {
+				for j := range batch {
+					op(c, i+j)
+				}
+			}
+			done.Add(int64(i - first))
+		})
+	}
+	wg.Wait()
+	return float64(time.Since(began)) / float64(done.Load())
+}
+
+// medians measures n things in turn, round after round, so that a slow spell of
+// the machine hits all alike, and returns the median for each.
+func (s *session) medians(n int, measure func(i int) (float64, error)) ([]float64, error) {
+	results := make([][]float64, n)
+	for range s.rounds {
+		for i := range results {
+			result, err := measure(i)
+			if err != nil {
+				return nil, err
+			}
+			results[i] = append(results[i], result)
+		}
+	}
+	medians := make([]float64, n)
+	for i, r := range results {
+		slices.Sort(r)
+		medians[i] = r[len(r)/2]
+	}
+	return medians, nil
+}
+
+func makeKeys(n int) []string {
+	keys := make([]string, n)
+	for i := range keys {
+		keys[i] = "product:" + strconv.Itoa(1e7+i)
+	}
+	return keys
+}
+
+// filled returns a cache that holds keys and has room for no more.
+func filled(m caches.Maker[string], keys []string, ttl time.Duration) (caches.Cache[string], error) {
+	c, err := m.New(len(keys), ttl)
+	if err != nil {
+		return nil, err
+	}
+	for i, key := range keys {
+		c.Set(key, value)
+		if i%1000 == 0 {
+			c.CleanUp() // or ristretto would drop writes
+		}
+	}
+	c.CleanUp()
+	return c, nil
+}
+
+func namesOf[K caches.Key](makers []caches.Maker[K]) []string {
+	names := make([]string, len(makers))
+	for i, m := range makers {
+		names[i] = m.Name
+	}
+	return names
+}
