@@ -1,0 +1,68 @@
+package versioning
+
+import (
+	"math"
+	"slices"
+	"sync"
+)
+
+// maxClaims bounds the terms that a witness tells apart between heartbeats.
+const maxClaims = 8
+
+// A Witness remembers the furthest position that a node has seen in each term
+// of a partition. These claims go with every script, and a Redis that cannot
+// account for one has lost history.
+type Witness struct {
+	mu     sync.Mutex
+	claims []claim
+}
+
+type claim struct {
+	at    Position
+	wrote bool // this node made one of the term's writes
+}
+
+// Saw records a position from a reply or a message.
+func (w *Witness) Saw(at Position, wrote bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	i := slices.IndexFunc(w.claims, func(c claim) bool { return c.at.sameTerm(at) })
+	switch {
+	case i >= 0:
+		w.claims[i].at.Seq = max(w.claims[i].at.Seq, at.Seq)
+		w.claims[i].wrote = w.claims[i].wrote || wrote
+	case len(w.claims) < maxClaims:
+		w.claims = append(w.claims, claim{at, wrote})
+	default: // keep one claim that no record can account for
+		for _, c := range w.claims {
+			at.Epoch, wrote = max(at.Epoch, c.at.Epoch), wrote || c.wrote
+		}
+		w.claims = append(w.claims[:0], claim{Position{Epoch: at.Epoch, Seq: math.MaxInt64}, wrote})
+	}
+}
+
+// Claims returns the positions to send with a script.
+func (w *Witness) Claims() []Position {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	claims := make([]Position, len(w.claims))
+	for i, c := range w.claims {
+		claims[i] = c.at
+	}
+	return claims
+}
+
+// Settle forgets the claims on past terms that a heartbeat has presented, given
+// where it found the partition. It reports whether this node wrote in an epoch
+// that has ended. Such a write may have gone to a deposed server after the new
+// epoch began, so the node must clear the partition.
+func (w *Witness) Settle(presented []Position, at Position) (orphaned bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.claims = slices.DeleteFunc(w.claims, func(c claim) bool {
+		past := !c.at.sameTerm(at) && slices.Contains(presented, c.at)
+		orphaned = orphaned || past && c.wrote && c.at.Epoch != at.Epoch
+		return past
+	})
+	return orphaned
+}
