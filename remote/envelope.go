@@ -1,0 +1,178 @@
+package remote
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"reflect"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/klauspost/compress/zstd"
+)
+
+// MaxValueBytes is the longest encoded value that is stored, and the most that
+// a compressed one may expand to.
+const MaxValueBytes = 8 << 20
+
+// An envelope is
+//
+//	"1 " epoch " " version " " basis " " life " " sealed
+//	sealed = tags " " kind payload checksum
+//
+// The script writes the header and the node the sealed part. The checksum is
+// the CRC-32 of the key's name and all of sealed before it, big-endian.
+const (
+	kindPlain    = 'v'
+	kindZstd     = 'z'
+	kindNotFound = 'n'
+)
+
+// A Value is what an envelope holds.
+type Value[V any] struct {
+	Value    V
+	NotFound bool
+	Tags     []string
+
+	// Set by Open.
+	Version uint64
+	Life    time.Duration // the TTL that it was stored with
+	Bytes   int           // its encoded length
+}
+
+// A Format turns values into envelopes and back. It is safe for concurrent use.
+type Format[V any] struct {
+	codec         Codec[V]
+	compressAbove int
+	encoder       func() (*zstd.Encoder, error)
+	decoder       func() (*zstd.Decoder, error)
+}
+
+// NewFormat returns a format that compresses above a length, or never if that is zero.
+func NewFormat[V any](codec Codec[V], compressAbove int) *Format[V] {
+	return &Format[V]{
+		codec: codec, compressAbove: compressAbove,
+		encoder: sync.OnceValues(func() (*zstd.Encoder, error) {
+			return zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderCRC(false),
+				zstd.WithWindowSize(1<<20), zstd.WithLowerEncoderMem(true))
+		}),
+		decoder: sync.OnceValues(func() (*zstd.Decoder, error) {
+			return zstd.NewReader(nil, zstd.WithDecoderMaxMemory(MaxValueBytes))
+		}),
+	}
+}
+
+// Schema returns a fingerprint of the value type, the codec, and whether values
+// carry tags. Deploys that differ in any of them do not read each other's values.
+func (f *Format[V]) Schema(tagged bool) string {
+	return fingerprint(reflect.TypeFor[V](), f.codec.Name()+" "+strconv.FormatBool(tagged))
+}
+
+// Seal encodes a value for a key. It also returns the encoded length, even of
+// a value that is too long.
+func (f *Format[V]) Seal(name string, v Value[V]) (sealed []byte, size int, err error) {
+	var payload []byte
+	if !v.NotFound {
+		if payload, err = f.codec.Marshal(v.Value); err != nil {
+			return nil, 0, fmt.Errorf("codec %s: %w", f.codec.Name(), err)
+		}
+	}
+	if size = len(payload); size > MaxValueBytes {
+		return nil, size, fmt.Errorf("the value takes %d bytes, and the limit is %d", size, MaxValueBytes)
+	}
+	kind := byte(kindPlain)
+	if v.NotFound {
+		kind = kindNotFound
+	} else if f.compressAbove > 0 && size > f.compressAbove {
+		encoder, err := f.encoder()
+		if err != nil {
+			return nil, size, err
+		}
+		if packed := encoder.EncodeAll(payload, nil); len(packed) < size {
+			kind, payload = kindZstd, packed
+		}
+	}
+	sealed = appendTags(make([]byte, 0, len(payload)+32), v.Tags)
+	sealed = append(append(sealed, ' ', kind), payload...)
+	return binary.BigEndian.AppendUint32(sealed, checksum(name, sealed)), size, nil
+}
+
+var errEnvelope = errors.New("malformed envelope")
+
+// Open decodes a key's envelope.
+func (f *Format[V]) Open(name, envelope string) (v Value[V], err error) {
+	var header [5]string
+	rest, ok := envelope, false
+	for i := range header {
+		if header[i], rest, ok = strings.Cut(rest, " "); !ok {
+			return v, errEnvelope
+		}
+	}
+	v.Version, v.Life = number(header[2]), duration(header[4])
+	tags, _, ok := strings.Cut(rest, " ")
+	end := len(rest) - crc32.Size
+	if header[0] != "1" || v.Version == 0 || !ok || end < len(tags)+2 {
+		return v, errEnvelope
+	}
+	sealed := []byte(rest)
+	if checksum(name, sealed[:end]) != binary.BigEndian.Uint32(sealed[end:]) {
+		return v, errors.New("wrong checksum")
+	}
+	if v.Tags, err = parseTags(tags); err != nil {
+		return v, err
+	}
+	payload := sealed[len(tags)+2 : end : end]
+	switch sealed[len(tags)+1] {
+	case kindNotFound:
+		v.NotFound = true
+		return v, nil
+	case kindZstd:
+		if payload, err = f.expand(payload); err != nil {
+			return v, err
+		}
+	case kindPlain:
+	default:
+		return v, errEnvelope
+	}
+	v.Bytes = len(payload)
+	if v.Value, err = f.codec.Unmarshal(payload); err != nil {
+		return v, fmt.Errorf("codec %s: %w", f.codec.Name(), err)
+	}
+	return v, nil
+}
+
+func (f *Format[V]) expand(packed []byte) ([]byte, error) {
+	decoder, err := f.decoder()
+	if err != nil {
+		return nil, err
+	}
+	return decoder.DecodeAll(packed, nil)
+}
+
+func checksum(name string, sealed []byte) uint32 {
+	return crc32.Update(crc32.ChecksumIEEE([]byte(name)), crc32.IEEETable, sealed)
+}
+
+// appendTags appends each tag in hex and a comma, so that any bytes can be a tag.
+func appendTags(b []byte, tags []string) []byte {
+	for _, tag := range tags {
+		b = append(hex.AppendEncode(b, []byte(tag)), ',')
+	}
+	return b
+}
+
+func parseTags(text string) (tags []string, err error) {
+	for text != "" {
+		field, rest, ok := strings.Cut(text, ",")
+		tag, err := hex.DecodeString(field)
+		if !ok || err != nil {
+			return nil, errEnvelope
+		}
+		tags, text = append(tags, string(tag)), rest
+	}
+	return tags, nil
+}

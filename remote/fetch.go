@@ -1,0 +1,170 @@
+package remote
+
+import (
+	"errors"
+	"math/rand/v2"
+	"strconv"
+	"time"
+
+	"github.com/tiercache/tiercache/versioning"
+)
+
+// A Query asks about one key.
+type Query struct {
+	Key
+
+	// Version, AsOf and Tags describe the caller's copy. Version is zero if it has none.
+	Version uint64
+	AsOf    versioning.Position
+	Tags    []string
+
+	// With Young set, a value counts only if it was stored less than MaxAge ago.
+	Young  bool
+	MaxAge time.Duration
+}
+
+// Mode says how far a fetch goes. With no flag it stops at the value.
+type Mode uint8
+
+// The flags of a Mode.
+const (
+	TakeLease   Mode = 1 << iota // on a miss, try for the lease
+	Strict                       // make sure that the server is the known primary
+	VersionOnly                  // a sweep: stop at the version
+)
+
+// Status is how a query ended.
+type Status uint8
+
+// The ways in which a query ends.
+const (
+	Failed  Status = iota // see Err
+	Same                  // the caller's copy is current
+	Found                 // see Envelope and TTL
+	Absent                // the filter, which lives for TTL, rules the key out
+	Leased                // the caller is to load; see Lease
+	Held                  // another load took the lease LeaseAge ago
+	Missing               // there is no value, and no lease was asked for
+)
+
+// An Answer is Redis's reply to a [Query].
+type Answer struct {
+	Status   Status
+	Err      error
+	At       versioning.Position
+	Envelope string
+	TTL      time.Duration
+	Lease    string
+	LeaseAge time.Duration
+	Damaged  bool // the miss was due to a value with no readable header
+}
+
+var errSettling = errors.New("the Redis server has just changed")
+
+// Fetch answers queries, in order.
+func (s *Store) Fetch(queries []Query, mode Mode) []Answer {
+	b := batch{op: "fetch", class: classRead, script: fetchScript, budget: s.cfg.ReadBudget, items: len(queries)}
+	var flags, lease string
+	if mode&Strict != 0 {
+		flags = "s"
+	}
+	if mode&VersionOnly != 0 {
+		flags += "c"
+		b.op, b.class, b.budget = "sweep", classBulk, s.cfg.WriteBudget
+	}
+	if mode&TakeLease != 0 {
+		lease = newToken() + " " + strconv.FormatInt(millis(s.cfg.LeaseLife), 10)
+		if s.cfg.Filter {
+			flags += "f"
+		}
+	}
+	answers := make([]Answer, len(queries))
+	b.partition = func(i int) int { return queries[i].Partition }
+	b.head = func(a *arguments, _ *partition) { a.text(s.cfg.Schema, flags, lease) }
+	b.item = func(a *arguments, i int) { a.text(queries[i].Name, queries[i].known()) }
+	b.done = func(i int, r result) { answers[i] = parseAnswer(r) }
+	s.do(&b)
+	return answers
+}
+
+func (q *Query) known() string {
+	if q.Version == 0 && !q.Young {
+		return ""
+	}
+	age, epoch := int64(-1), q.AsOf.Epoch
+	if q.Young {
+		age = max(q.MaxAge.Milliseconds(), 0)
+	}
+	if q.Version == 0 {
+		epoch = 0
+	}
+	b := append(strconv.AppendInt(make([]byte, 0, 64), age, 10), ' ')
+	return string(appendTags(appendNumbers(b, epoch, q.Version, q.AsOf.Seq), q.Tags))
+}
+
+func parseAnswer(r result) Answer {
+	switch {
+	case r.err != nil:
+		return Answer{Err: r.err}
+	case r.flag:
+		return Answer{Err: errSettling}
+	}
+	a := Answer{Status: Missing, At: r.at, Damaged: r.fields[2] == "damaged"}
+	switch r.fields[0] {
+	case "same":
+		a.Status = Same
+	case "value":
+		a.Status, a.Envelope, a.TTL = Found, r.fields[1], duration(r.fields[2])
+	case "absent":
+		a.Status, a.TTL = Absent, duration(r.fields[1])
+	case "lease":
+		a.Status, a.Lease = Leased, r.fields[1]
+	case "held":
+		a.Status, a.LeaseAge = Held, duration(r.fields[1])
+	}
+	return a
+}
+
+// newToken returns 64 random bits as text. Tokens tell concurrent callers
+// apart and guard no secret.
+func newToken() string { return strconv.FormatUint(rand.Uint64(), 36) }
+
+// A Fill ends a lease, and stores a value unless TTL is zero.
+type Fill struct {
+	Key
+	Lease  string
+	Sealed []byte // from [Format.Seal]
+	TTL    time.Duration
+}
+
+// Stored says what became of a value. Version is zero if it was not stored.
+type Stored struct {
+	Err     error
+	At      versioning.Position
+	Version uint64
+	TTL     time.Duration
+}
+
+// Fill stores each value whose lease still stands.
+func (s *Store) Fill(fills []Fill) []Stored {
+	stored := make([]Stored, len(fills))
+	s.do(&batch{
+		op: "store", class: classRead, script: fillScript, budget: s.cfg.ReadBudget, items: len(fills),
+		partition: func(i int) int { return fills[i].Partition },
+		head: func(a *arguments, _ *partition) {
+			a.text(s.cfg.Schema)
+			a.number((s.cfg.Bound / 2).Milliseconds())
+		},
+		item: func(a *arguments, i int) {
+			a.text(fills[i].Name, fills[i].Lease)
+			a.number(millis(fills[i].TTL))
+			a.blob(fills[i].Sealed)
+		},
+		done: func(i int, r result) {
+			if stored[i].Err = r.err; r.fields != nil {
+				stored[i] = Stored{At: r.at, Version: number(r.fields[0]), TTL: duration(r.fields[1])}
+			}
+		},
+	})
+	return stored
+}

@@ -1,0 +1,129 @@
+package remote
+
+import (
+	"cmp"
+	"crypto/sha1"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+)
+
+const (
+	filterHeaderBytes = 48
+	maxFilterBytes    = 64 << 20 // in one partition, since it is sent in one command
+
+	// BuildLife is how long a filter build stands without [Build.Extend]. It is
+	// how long a builder that died holds up the next.
+	BuildLife = 10 * time.Second
+)
+
+// ErrBuildLost means that the filter build is not, or no longer, this node's:
+// another node is building, or a Clear or a loss of data ended it.
+var ErrBuildLost = errors.New("the build was displaced by another node, a Clear or a loss of data")
+
+// FilterSize is the shape of one partition's Bloom filter.
+type FilterSize struct{ bits, hashes uint64 }
+
+// NewFilterSize returns the least filter that holds a cache's keys at a false-positive rate.
+func NewFilterSize(keys, partitions int, rate float64) (FilterSize, error) {
+	perKey := -math.Log(rate) / (math.Ln2 * math.Ln2)
+	bytes := max(math.Ceil(perKey*float64(keys)/float64(partitions)/8), 64)
+	if bytes > maxFilterBytes {
+		return FilterSize{}, fmt.Errorf("needs %.0f MiB in each partition, and the limit is %d MiB; use more partitions", bytes/(1<<20), maxFilterBytes>>20)
+	}
+	return FilterSize{bits: uint64(bytes) * 8, hashes: uint64(min(max(math.Round(perKey*math.Ln2), 1), 32))}, nil
+}
+
+// A Build is a Bloom filter in the making. Writes that Redis sees from its
+// start are merged into it, so it misses no row that the keys added to it miss.
+type Build struct {
+	store   *Store
+	size    FilterSize
+	header  string
+	parts   []int
+	bitmaps [][]byte // by partition; nil for one that this build leaves out
+
+	// Lag is how long to wait before listing keys, for a replica to catch up with a Clear.
+	Lag time.Duration
+}
+
+// StartBuild starts a build in each partition that is up. Unless seize is set,
+// it gives way to a build that is under way.
+func (s *Store) StartBuild(size FilterSize, seize bool) (*Build, error) {
+	header := fmt.Sprintf("1 %d %d %s", size.hashes, size.bits, newToken())
+	b := &Build{store: s, size: size, header: fmt.Sprintf("%-*s", filterHeaderBytes, header), bitmaps: make([][]byte, len(s.parts))}
+	for p := range s.parts {
+		if s.Readable(p) {
+			b.parts = append(b.parts, p)
+		}
+	}
+	if len(b.parts) == 0 {
+		return nil, errDown
+	}
+	// The first partition elects the builder, so that two nodes do not each win half.
+	first := "start"
+	if seize {
+		first = "seize"
+	}
+	if err := b.step(first, b.parts[:1], BuildLife); err != nil {
+		return nil, err
+	}
+	if err := b.step("seize", b.parts[1:], BuildLife); err != nil {
+		b.Abandon()
+		return nil, err
+	}
+	for _, p := range b.parts {
+		b.bitmaps[p] = make([]byte, filterHeaderBytes+size.bits/8)
+	}
+	return b, nil
+}
+
+// Add puts a key in the filter. It must agree with probe in bloom.lua.
+func (b *Build) Add(key Key) {
+	bitmap := b.bitmaps[key.Partition]
+	if bitmap == nil {
+		return
+	}
+	sum := sha1.Sum([]byte(key.Name))
+	at, step := uint64(binary.BigEndian.Uint32(sum[:])), uint64(binary.BigEndian.Uint32(sum[4:]))
+	for i := range b.size.hashes {
+		bit := (at + i*step + i*i) % b.size.bits
+		bitmap[filterHeaderBytes+bit/8] |= 0x80 >> (bit % 8)
+	}
+}
+
+// Extend gives the build another [BuildLife]. It may run beside Add.
+func (b *Build) Extend() error { return b.step("extend", b.parts, BuildLife) }
+
+// Finish puts the filter to use for ttl.
+func (b *Build) Finish(ttl time.Duration) error { return b.step("finish", b.parts, ttl) }
+
+// Abandon makes way for the next build. If Redis does not hear, BuildLife does.
+func (b *Build) Abandon() { _ = b.step("abandon", b.parts, BuildLife) }
+
+func (b *Build) step(step string, parts []int, life time.Duration) (err error) {
+	b.store.do(&batch{
+		op: "filter", class: classBulk, script: buildScript, budget: b.store.cfg.WriteBudget, items: len(parts),
+		partition: func(i int) int { return parts[i] },
+		item: func(a *arguments, i int) {
+			a.text(step, b.header)
+			a.number(millis(life))
+			if step == "finish" {
+				a.blob(b.bitmaps[parts[i]])
+			}
+		},
+		done: func(_ int, r result) {
+			switch {
+			case r.fields == nil:
+				err = cmp.Or(r.err, err)
+			case r.fields[0] != "1":
+				err = cmp.Or(err, ErrBuildLost)
+			case step == "start" || step == "seize":
+				b.Lag = max(b.Lag, duration(r.fields[1]))
+			}
+		},
+	})
+	return err
+}

@@ -1,0 +1,66 @@
+package remote
+
+import (
+	"crypto/sha256"
+	"encoding"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"io"
+	"reflect"
+)
+
+// fingerprint hashes a type's shape: its kinds, field names and tags, all the
+// way down. Type names are left out, so moving or renaming a type keeps its
+// values, except where the type encodes itself and its name is all there is to go by.
+func fingerprint(t reflect.Type, salt string) string {
+	h := sha256.New()
+	fmt.Fprintf(h, "%q", salt)
+	describe(h, t, map[reflect.Type]int{})
+	return hex.EncodeToString(h.Sum(nil)[:6])
+}
+
+func describe(w io.Writer, t reflect.Type, seen map[reflect.Type]int) {
+	if depth, ok := seen[t]; ok {
+		fmt.Fprintf(w, "^%d", depth)
+		return
+	}
+	seen[t] = len(seen)
+	defer delete(seen, t)
+
+	if t.Kind() != reflect.Pointer && encodesItself(t) {
+		fmt.Fprintf(w, "%s.%s:", t.PkgPath(), t.Name())
+	}
+	fmt.Fprintf(w, "%s(", t.Kind())
+	switch t.Kind() {
+	case reflect.Map:
+		describe(w, t.Key(), seen)
+		describe(w, t.Elem(), seen)
+	case reflect.Array:
+		fmt.Fprint(w, t.Len())
+		describe(w, t.Elem(), seen)
+	case reflect.Pointer, reflect.Slice:
+		describe(w, t.Elem(), seen)
+	case reflect.Struct:
+		// Unexported fields are left out: those of time.Time, say, change with Go itself.
+		for f := range t.Fields() {
+			if f.IsExported() || f.Anonymous {
+				fmt.Fprintf(w, "%s %t %q", f.Name, f.Anonymous, f.Tag)
+				describe(w, f.Type, seen)
+			}
+		}
+	}
+	fmt.Fprint(w, ")")
+}
+
+var (
+	jsonMarshaler   = reflect.TypeFor[json.Marshaler]()
+	jsonUnmarshaler = reflect.TypeFor[json.Unmarshaler]()
+	textMarshaler   = reflect.TypeFor[encoding.TextMarshaler]()
+	textUnmarshaler = reflect.TypeFor[encoding.TextUnmarshaler]()
+)
+
+func encodesItself(t reflect.Type) bool {
+	p := reflect.PointerTo(t)
+	return p.Implements(jsonMarshaler) || p.Implements(textMarshaler)
+}

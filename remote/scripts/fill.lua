@@ -1,0 +1,29 @@
+-- Stores loaded values whose leases still stand, and gives the leases up.
+--
+-- ARGV[2]     the schema
+-- ARGV[3]     milliseconds that a value may outlive a lease taken under a mark
+-- ARGV[4...]  key, lease, life in milliseconds (0 stores nothing), sealed value
+--
+-- Replies with each value's version and life, or zeros.
+
+local function fill(name, lease, life, sealed)
+  local leaseKey = prefix .. 'lease:' .. name
+  local found = redis.call('MGET', leaseKey, prefix .. 'version:' .. name)
+  -- The whole lease must match: a delayed copy of the fetch can take a later
+  -- one with the same token.
+  if found[1] ~= lease then return add(0) end
+  redis.call('DEL', leaseKey)
+  local token, basis, taken, marked = parseLease(lease)
+  if marked then life = math.min(life, ARGV[3] - math.abs(millis() - taken)) end
+  if not token or life <= 0 or not current(basis, tagsOf(sealed)) then return add(0) end
+
+  -- A version ahead of seq is left from another epoch; a write would repeat it.
+  local version = tonumber(string.match(found[2] or '', '^[1-9]%d*$') or seq)
+  version = math.min(version, seq)
+  store(name, ARGV[2], version, basis, life, sealed)
+  add(version, life)
+end
+
+open()
+for i = 4, #ARGV, 4 do fill(ARGV[i], ARGV[i + 1], tonumber(ARGV[i + 2]), ARGV[i + 3]) end
+return answer()

@@ -1,0 +1,136 @@
+package remote
+
+import (
+	"errors"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/tiercache/tiercache/versioning"
+)
+
+// Config describes one cache to its [Store].
+type Config struct {
+	Name       string // starts every key
+	Channel    string // starts every channel
+	Schema     string // from [Format.Schema]
+	Partitions int
+
+	ReadBudget  time.Duration
+	WriteBudget time.Duration
+	Bound       time.Duration // the staleness bound
+	LeaseLife   time.Duration // longer than a load
+	MarkLife    time.Duration // longer than an Update's function
+	ReplicaLag  time.Duration
+	Filter      bool // whether misses consult the Bloom filter
+
+	// OnCall is told of each round trip.
+	OnCall func(op string, took time.Duration, err error)
+	// OnPublish is told after each write whether Redis let it publish.
+	OnPublish func(refused bool)
+}
+
+// A Store is one cache's keys in Redis. It is safe for concurrent use.
+type Store struct {
+	cfg      Config
+	link     *Link
+	parts    []partition
+	locating atomic.Bool
+}
+
+// readFailureLimit is how many reads of a partition may fail in a row before
+// reads stop, until a heartbeat is answered within the read budget.
+const readFailureLimit = 3
+
+type partition struct {
+	slot          int
+	record, guard string // the two keys that every script names
+	witness       versioning.Witness
+
+	server       atomic.Pointer[string] // as last located; nil off a cluster
+	up           atomic.Bool            // no write or heartbeat has failed since the last good heartbeat
+	readFailures atomic.Int32
+}
+
+// errDown is the answer, without a call, for a partition whose calls have stopped.
+var errDown = errors.New("calls to Redis have stopped until a heartbeat succeeds")
+
+// NewStore returns a store. Its partitions count as down until a heartbeat succeeds.
+func NewStore(link *Link, cfg Config) *Store {
+	s := &Store{cfg: cfg, link: link, parts: make([]partition, cfg.Partitions)}
+	for i, tag := range hashTags(cfg.Partitions) {
+		p, prefix := &s.parts[i], cfg.Name+":{"+tag+"}:"
+		p.slot, p.record, p.guard = slotOf(i, cfg.Partitions), prefix+"partition", prefix+"guard"
+	}
+	return s
+}
+
+// Writable reports whether writes to a partition are being sent.
+func (s *Store) Writable(partition int) bool { return s.parts[partition].up.Load() }
+
+// Readable reports whether reads of a partition are being sent.
+func (s *Store) Readable(partition int) bool {
+	return s.Writable(partition) && s.parts[partition].readFailures.Load() < readFailureLimit
+}
+
+// Saw records the position in a message, so that its loss would be noticed.
+func (s *Store) Saw(partition int, at versioning.Position) {
+	s.parts[partition].witness.Saw(at, false)
+}
+
+func (p *partition) serverAddr() string {
+	if addr := p.server.Load(); addr != nil {
+		return *addr
+	}
+	return ""
+}
+
+// admits is the breaker: whether a call of this class goes to a partition.
+func (s *Store) admits(c class, partition int) bool {
+	switch c {
+	case classBeat:
+		return true
+	case classWrite:
+		return s.Writable(partition)
+	default:
+		return s.Readable(partition)
+	}
+}
+
+// count feeds the breaker with a script's outcome.
+func (p *partition) count(c class, err error) {
+	switch {
+	case c == classRead && err != nil:
+		p.readFailures.Add(1)
+	case c == classRead:
+		if n := p.readFailures.Load(); n > 0 && n < readFailureLimit {
+			p.readFailures.CompareAndSwap(n, 0)
+		}
+	case c != classBulk && err != nil:
+		p.up.Store(false)
+	}
+}
+
+// millis rounds up, so that only zero means none.
+func millis(d time.Duration) int64 {
+	ms := d.Milliseconds()
+	if d%time.Millisecond > 0 {
+		ms++
+	}
+	return ms
+}
+
+// number reads a script's integer. Anything else is zero, which always means "none".
+func number(s string) uint64 {
+	n, err := strconv.ParseUint(s, 10, 63)
+	if err != nil {
+		return 0
+	}
+	return n
+}
+
+// duration reads a script's count of milliseconds.
+func duration(s string) time.Duration {
+	const longest = uint64(1<<62) / uint64(time.Millisecond)
+	return time.Duration(min(number(s), longest)) * time.Millisecond
+}

@@ -1,0 +1,95 @@
+package remote
+
+import (
+	"time"
+
+	"github.com/tiercache/tiercache/versioning"
+)
+
+// Written says what became of a write. At is zero if it failed.
+type Written struct {
+	Err error
+	At  versioning.Position
+}
+
+// Write applies writes, in order. One that failed may still land, which is harmless.
+func (s *Store) Write(writes []versioning.Write) []Written {
+	written := make([]Written, len(writes))
+	s.change(&batch{
+		script: invalidateScript, items: len(writes),
+		partition: func(i int) int { return writes[i].Partition },
+		item:      func(a *arguments, i int) { a.text(string(writes[i].Op), writes[i].Name) },
+		done: func(i int, r result) {
+			if written[i].Err = r.err; r.fields != nil {
+				written[i].At = r.at
+				written[i].At.Seq = number(r.fields[0])
+			}
+		},
+	})
+	return written
+}
+
+// change runs a batch whose script includes change.lua.
+func (s *Store) change(b *batch) {
+	b.op, b.class, b.budget = "write", classWrite, s.cfg.WriteBudget
+	b.head = func(a *arguments, p *partition) {
+		a.text(s.cfg.Channel)
+		a.number(int64(p.slot))
+		a.text(s.cfg.Schema)
+		a.number(millis(s.cfg.ReplicaLag))
+	}
+	done := b.done
+	b.done = func(i int, r result) {
+		if r.err == nil {
+			s.cfg.OnPublish(r.flag)
+		}
+		done(i, r)
+	}
+	s.do(b)
+}
+
+// A Mark is an Update between its two writes.
+type Mark struct {
+	Written // the first write
+	write   versioning.Write
+	token   string
+}
+
+// Begin makes the write before an Update's function, and leaves a mark.
+func (s *Store) Begin(w versioning.Write) Mark {
+	m := Mark{write: w, token: newToken()}
+	r := s.update(m, func(a *arguments) { a.number(millis(s.cfg.MarkLife)) })
+	m.Written = Written{r.Err, r.At}
+	return m
+}
+
+// End makes the write after the function, and removes the mark. It stores the
+// sealed value if ttl is positive and no other write overlapped this one.
+func (s *Store) End(m Mark, sealed []byte, ttl time.Duration) Stored {
+	return s.update(m, func(a *arguments) {
+		a.number(millis(ttl))
+		a.number(int64(m.At.Epoch))
+		a.number(int64(m.At.Seq))
+		a.blob(sealed)
+	})
+}
+
+func (s *Store) update(m Mark, rest func(*arguments)) (stored Stored) {
+	s.change(&batch{
+		script: updateScript, items: 1,
+		partition: func(int) int { return m.write.Partition },
+		item: func(a *arguments, _ int) {
+			a.text(string(m.write.Op), m.write.Name, m.token)
+			rest(a)
+		},
+		done: func(_ int, r result) {
+			if stored.Err = r.err; r.fields != nil {
+				stored.At, stored.TTL = r.at, duration(r.fields[0])
+			}
+			if stored.TTL > 0 {
+				stored.Version = r.at.Seq
+			}
+		},
+	})
+	return stored
+}
