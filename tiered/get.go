@@ -1,0 +1,89 @@
+package tiered
+
+import (
+	"context"
+
+	"github.com/tiercache/tiercache/versioning"
+)
+
+// The read path. Every read, single or batched, and every refresh takes it:
+//
+//	hit      fresh in the local tier, with no lock; else
+//	read     share a flight that is under way, or start one, which
+//	resolve  checks the version, else reads Redis, else takes the lease and loads.
+
+// Get returns a key's value, or an error that matches [ErrNotFound]. If ctx ends
+// it returns early, and the load goes on for the other callers.
+func (c *Cache[K, V]) Get(ctx context.Context, key K) (V, error) {
+	e := c.hit(key, 0)
+	if e != nil && c.plain && !e.notFound {
+		return e.value, nil
+	}
+	r, err := c.lookup(ctx, key, e, 0)
+	return r.Value, err
+}
+
+// hit returns a key's entry if it is fresh and has nothing due. It is the one
+// place where a read counts as use.
+func (c *Cache[K, V]) hit(id K, how ReadOption) (e *entry[K, V]) {
+	proofs := *c.proofs.Load() // before the entry: see Proof.CurrentAt
+	if c.tier.byID != nil {
+		e, _ = c.tier.byID.Get(id)
+	} else {
+		e, _ = c.tier.byName.Get(c.opts.Key(id))
+	}
+	if e == nil {
+		return nil
+	}
+	now, p, s := c.now(), &proofs[e.key.Partition], e.stamp.Load()
+	if versioning.Fresh(p.CurrentAt(s), now, c.opts.MaxStaleness) &&
+		now < versioning.Instant(e.due.Load()) && s.Tick >= p.tick && !c.checks(how) {
+		return e
+	}
+	c.report.passedOver.Add(1)
+	return nil
+}
+
+func (c *Cache[K, V]) checks(how ReadOption) bool {
+	return (how&Checked != 0 || c.opts.Consistency.CheckEveryRead) && c.store != nil
+}
+
+// read answers the keys that hit could not, each in its place in out.
+func (c *Cache[K, V]) read(ctx context.Context, keys []key[K], how ReadOption, batch bool, out []outcome[K, V]) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	j := c.newJob(ctx, how, batch)
+	if err := c.plan(j, keys, out); err != nil {
+		return err
+	}
+	if len(j.flights) > 0 && ctx.Done() == nil {
+		c.run(j) // the caller cannot give up, so the job needs no goroutine
+	} else if len(j.flights) > 0 {
+		go c.run(j)
+	}
+	for i := range out {
+		if f := out[i].awaited; f != nil {
+			select {
+			case <-f.done:
+				out[i] = f.outcome
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		}
+	}
+	return nil
+}
+
+// resolve ends each of a job's flights.
+func (c *Cache[K, V]) resolve(j *job[K, V]) {
+	pending, pause := j.flights, firstPoll
+	for {
+		load, wait := c.fetch(j, pending)
+		c.load(j, load) // before waiting, since the other node may be waiting for these
+		if len(wait) == 0 {
+			return
+		}
+		pending, pause = wait, c.awaitLeases(wait, pause)
+	}
+}

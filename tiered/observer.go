@@ -1,0 +1,91 @@
+package tiered
+
+import (
+	"context"
+	"strconv"
+	"time"
+)
+
+// An Observer watches a cache. Either field may be nil. Both are called from
+// many goroutines, and must return quickly and not close the cache. Local hits
+// reach no observer; count them with [Cache.Stats].
+type Observer struct {
+	// Event is called after something happened.
+	Event func(Event)
+
+	// Span is called before a load, or a Redis call made for a caller. The
+	// context that it returns goes to the loader, and end gets the outcome.
+	Span func(ctx context.Context, span Span) (_ context.Context, end func(error))
+}
+
+// A Span describes work that is about to start.
+type Span struct {
+	Cache string    // the cache's name
+	Kind  EventKind // EventLoad or EventRedisCall
+	Op    string    // as in Event
+	Keys  int       // how many keys the work covers
+}
+
+// An Event is something that happened in a cache. Its kind says which fields are set.
+type Event struct {
+	Cache    string // the cache's name
+	Kind     EventKind
+	Op       string // one of a few fixed words, fit for a metric label
+	Key      string // a key's name or a tag: users' text
+	Count    int
+	Duration time.Duration
+	Err      error
+}
+
+// EventKind says what an [Event] reports. Later releases may add kinds.
+type EventKind uint8
+
+// The kinds of event.
+const (
+	// EventLoad: a loader returned. Op is "load" or "load_many"; Count is the
+	// number of keys. A missing row is no error.
+	EventLoad EventKind = iota + 1
+
+	// EventRedisCall: a round trip ended, with Duration and Err. Op is "fetch",
+	// "store", "write", "heartbeat", "sweep" or "filter".
+	EventRedisCall
+
+	// EventMessage: a write was heard and applied. Op is "update", "delete",
+	// "tag" or "clear". Duration is the delay from Redis's clock to this node's.
+	EventMessage
+
+	// EventGap: messages were missed, so local entries must be checked again.
+	EventGap
+
+	// EventSweep: a sweep ended after Duration, and dropped Count outdated entries.
+	EventSweep
+
+	// EventDeferred: a write to Key was queued because of Err. Op is as in
+	// EventMessage.
+	EventDeferred
+
+	// EventReplayed: Count queued writes reached Redis.
+	EventReplayed
+
+	// EventFault: the fault named by Op began, with Err, or ended, with none.
+	// Op is "redis", "subscription", "publish", "partitions", "breaker" or "filter".
+	EventFault
+
+	// EventAuditMismatch: the cached value of Key differs from the database
+	// for longer than the bound. Some write was not reported.
+	EventAuditMismatch
+)
+
+var eventNames = [...]string{
+	EventLoad: "load", EventRedisCall: "redis_call", EventMessage: "message",
+	EventGap: "gap", EventSweep: "sweep", EventDeferred: "deferred",
+	EventReplayed: "replayed", EventFault: "fault", EventAuditMismatch: "audit_mismatch",
+}
+
+// String returns the kind in lower case, such as "redis_call".
+func (k EventKind) String() string {
+	if k == 0 || int(k) >= len(eventNames) {
+		return "event_" + strconv.Itoa(int(k))
+	}
+	return eventNames[k]
+}

@@ -1,0 +1,260 @@
+package tiered_test
+
+import (
+	"context"
+	"fmt"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tiercache/tiercache/tiered"
+)
+
+func byParity(o *options) {
+	o.Values.Tags = func(id int, _ string) []string { return []string{"all", fmt.Sprint("parity ", id%2)} }
+}
+
+// everyWrite is each way to report that row 1 is now "uno".
+var everyWrite = map[string]func(context.Context, *cache) error{
+	"Invalidate":     func(ctx context.Context, c *cache) error { return c.Invalidate(ctx, 1) },
+	"InvalidateTags": func(ctx context.Context, c *cache) error { return c.InvalidateTags(ctx, "parity 1") },
+	"Clear":          func(ctx context.Context, c *cache) error { return c.Clear(ctx) },
+	"Set":            func(ctx context.Context, c *cache) error { return c.Set(ctx, 1, "uno") },
+	"Delete": func(ctx context.Context, c *cache) error {
+		return c.Delete(ctx, 1, func(context.Context) error { return nil })
+	},
+	"Update": func(ctx context.Context, c *cache) error {
+		_, err := c.Update(ctx, 1, func(context.Context) (string, error) { return "uno", nil })
+		return err
+	},
+}
+
+func requireValue(t *testing.T, c *cache, id int, want string) {
+	t.Helper()
+	v, err := c.Get(t.Context(), id)
+	require.NoError(t, err)
+	require.Equal(t, want, v)
+}
+
+func TestWriteIsSeenAtOnceHereAndSoonElsewhere(t *testing.T) {
+	for name, write := range everyWrite {
+		t.Run(name, func(t *testing.T) {
+			s := newSite(t)
+			partitioned := func(o *options) { o.Remote.Partitions = 4 }
+			a, b := s.node(t, byParity, partitioned), s.node(t, byParity, partitioned)
+			requireValue(t, a, 1, "one")
+			requireValue(t, b, 1, "one")
+			s.set(1, "uno")
+			require.NoError(t, write(t.Context(), a))
+			requireValue(t, a, 1, "uno")
+			awaitValue(t, b, 1, "uno")
+		})
+	}
+}
+
+func TestWriteDuringALoadDiscardsItsResult(t *testing.T) {
+	for name, write := range everyWrite {
+		t.Run(name, func(t *testing.T) {
+			bothWays(t, func(t *testing.T, db *database, open func(...func(*options)) *cache) {
+				c := open(byParity)
+				g := db.holdNext()
+				early := getAsync(t.Context(), c, 1)
+				<-g.reached
+				db.set(1, "uno")
+				require.NoError(t, write(t.Context(), c))
+				late := getAsync(t.Context(), c, 1)
+				close(g.open)
+				assert.Equal(t, "one", (<-early).value)
+				assert.Equal(t, "uno", (<-late).value)
+				requireValue(t, c, 1, "uno")
+				requireValue(t, open(byParity), 1, "uno")
+			})
+		})
+	}
+}
+
+func TestWriteWithRedisDownIsSeenHereAndReplayed(t *testing.T) {
+	for name, write := range everyWrite {
+		t.Run(name, func(t *testing.T) {
+			s := newSite(t)
+			a := s.node(t, byParity, brisk)
+			requireValue(t, a, 1, "one")
+			s.redis.SetError("LOADING Redis is loading the dataset in memory")
+			s.set(1, "uno")
+			if err := write(t.Context(), a); name == "Update" || name == "Delete" {
+				require.NoError(t, err)
+			} else {
+				require.ErrorIs(t, err, tiered.ErrDeferred)
+			}
+			requireValue(t, a, 1, "uno")
+			assert.EqualValues(t, 1, a.Stats().Deferred)
+			assert.True(t, a.Health().Ready && a.Health().Degraded)
+
+			s.redis.SetError("")
+			awaitHealth(t, a)
+			requireValue(t, s.node(t, byParity), 1, "uno")
+		})
+	}
+}
+
+func TestTagSparesOtherValues(t *testing.T) {
+	s := newSite(t)
+	a := s.node(t, byParity)
+	require.NoError(t, a.Warm(t.Context(), []int{1, 2}))
+	require.NoError(t, a.InvalidateTags(t.Context(), "parity 1", "unused"))
+	expect(t, a, 2, "two", tiered.SourceLocal)
+	expect(t, a, 2, "two", tiered.SourceLocal, tiered.Checked)
+	expect(t, s.node(t, byParity), 2, "two", tiered.SourceRedis)
+	expect(t, a, 1, "one", tiered.SourceDatabase)
+	awaitMessages(t, a, 2)
+	expect(t, a, 1, "one", tiered.SourceLocal)
+}
+
+func TestEvictedTagVersionsVoidTaggedValues(t *testing.T) {
+	s := newSite(t)
+	a := s.node(t, byParity)
+	requireValue(t, a, 1, "one")
+	s.set(1, "uno")
+	require.NoError(t, a.InvalidateTags(t.Context(), "parity 1"))
+	require.True(t, s.redis.Del("test:{3560}:tags"))
+	require.NoError(t, a.InvalidateTags(t.Context(), "unused"))
+	requireValue(t, s.node(t, byParity), 1, "uno")
+}
+
+func TestUpdateCachesItsValueInBothTiers(t *testing.T) {
+	s := newSite(t)
+	a := s.node(t)
+	v, err := a.Update(t.Context(), 1, s.writes(1, "uno"))
+	require.NoError(t, err)
+	assert.Equal(t, "uno", v)
+	awaitMessages(t, a, 2)
+	expect(t, a, 1, "uno", tiered.SourceLocal)
+	expect(t, s.node(t), 1, "uno", tiered.SourceRedis)
+}
+
+func TestUpdatesThatFinishOutOfOrderLeaveTheDatabasesValue(t *testing.T) {
+	bothWays(t, func(t *testing.T, db *database, open func(...func(*options)) *cache) {
+		c := open()
+		_, err := c.Update(t.Context(), 1, func(ctx context.Context) (string, error) {
+			db.set(1, "first")
+			_, err := c.Update(ctx, 1, db.writes(1, "second"))
+			return "first", err
+		})
+		require.NoError(t, err)
+		requireValue(t, c, 1, "second")
+		requireValue(t, open(), 1, "second")
+	})
+}
+
+func TestFailedUpdateInvalidatesAllTheSame(t *testing.T) {
+	bothWays(t, func(t *testing.T, db *database, open func(...func(*options)) *cache) {
+		c := open()
+		_, err := c.Update(t.Context(), 1, func(ctx context.Context) (string, error) {
+			requireValue(t, c, 1, "one")
+			db.set(1, "committed")
+			return "junk", errDatabase
+		})
+		require.ErrorIs(t, err, errDatabase)
+		requireValue(t, c, 1, "committed")
+
+		assert.PanicsWithValue(t, "boom", func() {
+			_, _ = c.Update(t.Context(), 1, func(context.Context) (string, error) {
+				db.set(1, "again")
+				panic("boom")
+			})
+		})
+		requireValue(t, c, 1, "again")
+	})
+}
+
+func TestValueLoadedDuringAnUpdateLivesHalfTheBound(t *testing.T) {
+	s := newSite(t)
+	a, b := s.node(t), s.node(t)
+	require.NoError(t, a.Delete(t.Context(), 1, func(ctx context.Context) error {
+		awaitMessages(t, b, 1)
+		requireValue(t, b, 1, "one")
+		found, err := b.Inspect(ctx, 1)
+		require.True(t, found[0].Redis.Cached)
+		assert.LessOrEqual(t, found[0].Redis.TTL, 5*time.Minute)
+		assert.LessOrEqual(t, found[0].Local.TTL, found[0].Redis.TTL)
+		return err
+	}))
+}
+
+func TestRequireRedisRefusesAnUpdateBeforeItRuns(t *testing.T) {
+	s := newSite(t)
+	c := s.node(t, func(o *options) { o.Consistency.RequireRedis = true })
+	s.redis.SetError("ERR down")
+	_, err := c.Update(t.Context(), 1, s.writes(1, "uno"))
+	require.ErrorIs(t, err, tiered.ErrUnavailable)
+	requireValue(t, c, 1, "one")
+}
+
+func TestInvalidateGoesThroughAfterItsContextEnded(t *testing.T) {
+	s := newSite(t)
+	a := s.node(t)
+	requireValue(t, a, 1, "one")
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	s.set(1, "uno")
+	require.NoError(t, a.Invalidate(ctx, 1))
+	requireValue(t, s.node(t), 1, "uno")
+}
+
+func TestReplicaLagKeepsEarlyLoadsShortLived(t *testing.T) {
+	lagging := func(o *options) { o.Consistency.ReplicaLag = 20 * time.Minute }
+	for _, name := range []string{"Invalidate", "InvalidateTags", "Clear", "Delete"} {
+		t.Run(name+"/redis", func(t *testing.T) {
+			s := newSite(t)
+			c := s.node(t, lagging, byParity)
+			require.NoError(t, everyWrite[name](t.Context(), c))
+			requireValue(t, c, 1, "one")
+			found, err := c.Inspect(t.Context(), 1)
+			require.NoError(t, err)
+			assert.InDelta(t, 5*time.Minute, found[0].Redis.TTL, float64(patience))
+		})
+		t.Run(name+"/alone", func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				db := newDatabase()
+				c := db.alone(t, lagging, byParity)
+				require.NoError(t, everyWrite[name](t.Context(), c))
+				requireValue(t, c, 1, "one")
+				db.set(1, "uno") // the replica catches up
+				time.Sleep(500 * time.Millisecond)
+				requireValue(t, c, 1, "uno")
+			})
+		})
+	}
+}
+
+func TestCloseSendsWhatIsQueuedOrSaysThatItCouldNot(t *testing.T) {
+	s := newSite(t)
+	a, b := s.node(t), s.node(t)
+	requireValue(t, a, 1, "one")
+	s.redis.SetError("ERR down")
+	s.set(1, "uno")
+	require.ErrorIs(t, a.Invalidate(t.Context(), 1), tiered.ErrDeferred)
+	require.ErrorIs(t, b.Invalidate(t.Context(), 2, 3), tiered.ErrDeferred)
+
+	err := b.Close()
+	require.ErrorIs(t, err, tiered.ErrDeferred)
+	require.ErrorContains(t, err, "2 left unsent")
+	s.redis.SetError("")
+	require.NoError(t, a.Close())
+	requireValue(t, s.node(t), 1, "uno")
+}
+
+func TestUpdateThatOutlastsCloseStillTellsRedis(t *testing.T) {
+	s := newSite(t)
+	a, b := s.node(t), s.node(t)
+	_, err := a.Update(t.Context(), 1, func(context.Context) (string, error) {
+		requireValue(t, b, 1, "one")
+		s.set(1, "uno")
+		return "uno", a.Close()
+	})
+	require.NoError(t, err)
+	expect(t, s.node(t), 1, "uno", tiered.SourceRedis)
+}
