@@ -21,7 +21,7 @@ import (
 // lossy rings, writers through the journal, and the upkeep applies both.
 //
 // Locks are taken in this order: upkeep.mu, one shard's mu, then the journal's
-// or the alarm's. No function of the user's runs under any of them.
+// or the alarm's. No function of the user's but the clock runs under any of them.
 
 // Cache is an in-memory cache that is safe for concurrent use. Make one with [New].
 type Cache[K comparable, V any] struct {
@@ -29,7 +29,6 @@ type Cache[K comparable, V any] struct {
 	shards []shard[K, V]
 	start  time.Time
 	bound  atomic.Int64
-	timed  atomic.Bool // some entry has had a timer
 
 	weak       bool // keys or values are weak
 	busyReads  bool // a hit may have more to do than check the deadline
@@ -96,7 +95,7 @@ func (c *Cache[K, V]) Get(key K) (value V, ok bool) {
 	if c.busyReads {
 		return c.getBusy(context.Background(), hash, key)
 	}
-	e := c.shard(hash).table.Find(hash, key)
+	e, _ := c.shard(hash).table.Find(hash, key)
 	if e == nil || !e.Plain() && c.now() >= e.Deadline() {
 		c.reads.Miss()
 		return value, false
@@ -134,11 +133,8 @@ func (c *Cache[K, V]) Peek(key K) (value V, ok bool) {
 
 // find returns key's entry, live or not, or nil.
 func (c *Cache[K, V]) find(hash uint32, key K) *entry.Entry[K, V] {
-	if c.opts.WeakKeys {
-		_, e := c.locate(c.shard(hash), hash, key)
-		return e
-	}
-	return c.shard(hash).table.Find(hash, key)
+	e, _ := c.locate(c.shard(hash), hash, key)
+	return e
 }
 
 // read returns e's value, unless e is nil, expired or collected. now is the
@@ -159,13 +155,7 @@ func (c *Cache[K, V]) read(e *entry.Entry[K, V]) (value V, now int64, ok bool) {
 
 // Len returns the number of entries. Until the next upkeep it includes those
 // that have expired or are about to be evicted: see [Cache.CleanUp].
-func (c *Cache[K, V]) Len() int {
-	n := 0
-	for i := range c.shards {
-		n += c.shards[i].table.Len()
-	}
-	return n
-}
+func (c *Cache[K, V]) Len() int { return c.journal.Entries() }
 
 // Close stops the background upkeep and cancels running loads, whose callers
 // get [ErrClosed], as do later loads. All else keeps working, within the bound.

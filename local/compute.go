@@ -30,16 +30,17 @@ const (
 // has one, and the error with which Options.BeforeWrite refused.
 //
 // Reads, and writes to other keys, go on while fn runs. fn may read the cache,
-// but writing key from it would deadlock. If fn panics, nothing changes.
+// but writing key from it would deadlock. If fn panics, nothing changes. A Clear
+// or an eviction of key while fn runs counts as coming just after it.
 func (c *Cache[K, V]) Compute(key K, fn func(old V, found bool) (V, Action)) (value V, ok bool, err error) {
-	return c.compute(key, 0, fn)
+	return c.compute(key, 0, true, fn)
 }
 
 // SetIfAbsent stores value unless key has one. It returns the key's value
 // afterwards, whether that is the one given, and the error with which
 // Options.BeforeWrite refused.
 func (c *Cache[K, V]) SetIfAbsent(key K, value V) (actual V, stored bool, err error) {
-	actual, _, err = c.compute(key, 0, func(old V, found bool) (V, Action) {
+	actual, _, err = c.compute(key, 0, false, func(old V, found bool) (V, Action) {
 		if found {
 			return old, Keep
 		}
@@ -49,7 +50,10 @@ func (c *Cache[K, V]) SetIfAbsent(key K, value V) (actual V, stored bool, err er
 	return actual, stored && err == nil, err
 }
 
-func (c *Cache[K, V]) compute(key K, ttl time.Duration, fn func(V, bool) (V, Action)) (value V, ok bool, err error) {
+// compute is every write that calls the user. derives says whether fn makes its value from the old one.
+func (c *Cache[K, V]) compute(
+	key K, ttl time.Duration, derives bool, fn func(V, bool) (V, Action),
+) (value V, ok bool, err error) {
 	w := write[K, V]{key: key, hash: c.hash(key), now: unread}
 	applied := c.claimed(&w, nil, func() bool {
 		old := c.find(w.hash, key)
@@ -61,6 +65,7 @@ func (c *Cache[K, V]) compute(key K, ttl time.Duration, fn func(V, bool) (V, Act
 		case Store:
 			if err = c.permit(Write[K, V]{Key: key, Value: next}); err == nil {
 				c.prepare(&w, next, ttl, old)
+				w.derived = derives && ok
 				value, ok = next, true
 				return true
 			}
@@ -104,13 +109,22 @@ func (c *Cache[K, V]) claimed(w *write[K, V], from *flight[K, V], decide func() 
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	var overtaken Cause
 	switch {
 	case from != nil && s.flights[w.key] != from:
 		return false
-	case !held.cleared:
+	case held.cleared:
+		overtaken = CauseExplicit
+	case held.evicted && w.derived:
+		overtaken = CauseSize
+	default:
 		c.applyLocked(s, w)
-	case w.entry != nil:
-		w.dropped = CauseExplicit
+		return true
+	}
+	// A load that began meanwhile may have read what BeforeWrite then replaced.
+	s.supersedeLocked(w.key)
+	if w.entry != nil {
+		w.dropped = overtaken
 	}
 	return true
 }

@@ -116,6 +116,9 @@ func (c *Cache[K, V]) expireAfterRead(e *entry.Entry[K, V], key K, value V, now 
 	}
 	// Of two reads at once, the first to move the deadline decides.
 	from := e.Deadline()
+	if from <= now {
+		return
+	}
 	to := after(now, c.opts.Expiry.Read(key, value, until(from, now)))
 	if to != from && e.MoveDeadline(from, to) && to < from {
 		c.reschedule(e)
@@ -127,7 +130,7 @@ func (c *Cache[K, V]) reschedule(e *entry.Entry[K, V]) {
 	backlog := journal.Short
 	s := c.shard(e.Hash)
 	s.mu.Lock()
-	if _, current := s.locateID(e.ID(), e.Hash); current != nil {
+	if current, _ := s.locateID(e.ID(), e.Hash); current != nil {
 		_, backlog = c.journal.Append(journal.Event{Kind: journal.Reschedule, ID: e.ID(), Deadline: current.Deadline()})
 	}
 	s.mu.Unlock()

@@ -38,7 +38,7 @@ var errLoaderExited = errors.New("local: the loader ended its goroutine")
 // takeOffLocked registers a new flight for key.
 func (s *shard[K, V]) takeOffLocked(hash uint32, key K) *flight[K, V] {
 	f := &flight[K, V]{key: key, hash: hash, done: make(chan struct{})}
-	if key != key { //nolint:staticcheck // true of NaN, which a map would never give back
+	if key != key { // a NaN, which a map would never give back
 		return f
 	}
 	if s.flights == nil {

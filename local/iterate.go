@@ -39,11 +39,7 @@ func (c *Cache[K, V]) Coldest() iter.Seq2[K, V] { return c.ranked(slices.Backwar
 func (c *Cache[K, V]) ranked(order func([]policy.Ranked) iter.Seq2[int, policy.Ranked]) iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		for _, r := range order(c.rank()) {
-			_, e := c.shard(r.Hash).locateID(r.ID, r.Hash)
-			if _, _, ok := c.read(e); !ok {
-				continue
-			}
-			if key, value, alive := e.Unpack(); alive && !yield(key, value) {
+			if e, key, value := c.resolve(r); e != nil && !yield(key, value) {
 				return
 			}
 		}
@@ -53,6 +49,17 @@ func (c *Cache[K, V]) ranked(order func([]policy.Ranked) iter.Seq2[int, policy.R
 func (c *Cache[K, V]) rank() (ranked []policy.Ranked) {
 	c.catchUp(func() { ranked = c.upkeep.policy.Rank() })
 	return ranked
+}
+
+// resolve returns r's entry as it is now, or nil if it is no longer live.
+func (c *Cache[K, V]) resolve(r policy.Ranked) (e *entry.Entry[K, V], key K, value V) {
+	e, _ = c.shard(r.Hash).locateID(r.ID, r.Hash)
+	if _, _, live := c.read(e); live {
+		if key, value, live = e.Unpack(); live {
+			return e, key, value
+		}
+	}
+	return nil, key, value
 }
 
 // Frequency estimates how often key was written or hit lately, from 0 to 15,

@@ -91,7 +91,7 @@ func (c *Cache[K, V]) sweepCollected() {
 func (c *Cache[K, V]) removeCollected(s *shard[K, V], e *entry.Entry[K, V]) {
 	w := write[K, V]{now: unread}
 	s.mu.Lock()
-	if at, current := s.locateID(e.ID(), e.Hash); current == e {
+	if current, at := s.locateID(e.ID(), e.Hash); current == e {
 		w.old = e
 		s.table.Remove(at)
 		c.record(&w, journal.Event{Kind: journal.Remove, ID: e.ID()})

@@ -85,7 +85,8 @@ type Options[K comparable, V any] struct {
 	// limit (GOMEMLIMIT). It does nothing while no limit is set.
 	Soft bool
 
-	// Now is the clock for expiry and refresh. Nil means the monotonic clock.
+	// Now is the clock for expiry and refresh. It must not call the cache. Nil
+	// means the monotonic clock.
 	Now func() time.Time
 
 	// Logger is told of panics in OnRemoval and in loads. Nil means slog.Default.

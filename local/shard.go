@@ -25,6 +25,7 @@ type shard[K comparable, V any] struct {
 type claim[K comparable] struct {
 	key     K
 	cleared bool // a Clear came meanwhile, and counts as later than this write
+	evicted bool // so did an eviction, which counts as later if the write is derived
 }
 
 func (s *shard[K, V]) init(capacity int) {
@@ -56,6 +57,15 @@ func (s *shard[K, V]) release(held *claim[K]) {
 	s.released.Broadcast()
 }
 
+// noteEvictionLocked tells whoever claims e's key that e was evicted.
+func (s *shard[K, V]) noteEvictionLocked(e *entry.Entry[K, V]) {
+	for _, held := range s.claims {
+		if key, _, _ := e.Unpack(); held.key == key {
+			held.evicted = true
+		}
+	}
+}
+
 // supersedeLocked keeps a running load of key from storing its result, and later callers from joining it.
 func (s *shard[K, V]) supersedeLocked(key K) {
 	if len(s.flights) > 0 {
@@ -63,9 +73,15 @@ func (s *shard[K, V]) supersedeLocked(key K) {
 	}
 }
 
+func (s *shard[K, V]) loading(key K) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.flights[key] != nil
+}
+
 // locateID returns the entry that the policy knows as id, or nil if it has left.
-func (s *shard[K, V]) locateID(id, hash uint32) (table.Position, *entry.Entry[K, V]) {
-	return s.table.Locate(hash, func(e *entry.Entry[K, V]) bool { return e.ID() == id })
+func (s *shard[K, V]) locateID(id, hash uint32) (*entry.Entry[K, V], table.Position) {
+	return s.table.FindFunc(hash, func(e *entry.Entry[K, V]) bool { return e.ID() == id })
 }
 
 // entries appends the shard's entries to list.
@@ -76,11 +92,11 @@ func (s *shard[K, V]) entries(list []*entry.Entry[K, V]) []*entry.Entry[K, V] {
 }
 
 // locate returns key's entry, live or not, or nil.
-func (c *Cache[K, V]) locate(s *shard[K, V], hash uint32, key K) (table.Position, *entry.Entry[K, V]) {
+func (c *Cache[K, V]) locate(s *shard[K, V], hash uint32, key K) (*entry.Entry[K, V], table.Position) {
 	if !c.opts.WeakKeys {
-		return s.table.Locate(hash, func(e *entry.Entry[K, V]) bool { return e.Key == key })
+		return s.table.Find(hash, key)
 	}
-	return s.table.Locate(hash, func(e *entry.Entry[K, V]) bool {
+	return s.table.FindFunc(hash, func(e *entry.Entry[K, V]) bool {
 		held, _, _ := e.Unpack()
 		return held == key
 	})

@@ -19,7 +19,8 @@ type upkeep[K comparable, V any] struct {
 	wheel   wheel.Wheel
 	heap    heapWatch
 	spare   []journal.Event
-	freed   []uint32        // IDs to release at unlock
+	deleted []uint32        // IDs to release at unlock, of entries that writers removed
+	evicted []uint32        // and of those removed under this lock
 	removed []removal[K, V] // to report after unlock
 	counts  [CauseCollected + 1]uint64
 }
@@ -37,16 +38,19 @@ const maxCount = entry.MaxID - 1<<24
 // write; call it where a test or a measurement needs the result at once.
 func (c *Cache[K, V]) CleanUp() {
 	c.sweepCollected()
-	now := c.now()
-	for first, more := true, true; more; first = false {
-		c.upkeep.mu.Lock()
-		c.applyJournalLocked()
-		if first {
-			c.upkeep.wheel.Advance(now, true)
-		}
-		more = c.expireLocked(now)
-		c.unlockUpkeep()
+	for more := c.pass(true); more; {
+		more = c.pass(false)
 	}
+}
+
+// pass is one part of CleanUp, and reports whether another is needed.
+func (c *Cache[K, V]) pass(first bool) (more bool) {
+	c.upkeep.mu.Lock()
+	defer c.unlockUpkeep()
+	// Expired entries go first, so that no live one is evicted to make room.
+	c.expireLocked(first)
+	c.applyJournalLocked()
+	return c.expireLocked(first)
 }
 
 // SetMax changes the bound: MaxWeight if the cache has a Weigher, and otherwise
@@ -81,24 +85,13 @@ func (c *Cache[K, V]) catchUp(fn func()) {
 
 // help is a writer's share of the upkeep.
 func (c *Cache[K, V]) help(backlog journal.Backlog) {
-	if backlog == journal.Short {
-		return
-	}
-	now := int64(unread)
-	if c.timed.Load() {
-		now = c.now()
-	}
 	if backlog == journal.Full {
 		c.upkeep.mu.Lock()
-	} else if !c.upkeep.mu.TryLock() {
+	} else if backlog == journal.Short || !c.upkeep.mu.TryLock() {
 		return
 	}
 	defer c.unlockUpkeep()
-	if now != unread {
-		// Expired entries go first, so that no live one is evicted to make room.
-		c.upkeep.wheel.Advance(now, false)
-		c.expireLocked(now)
-	}
+	c.expireLocked(false)
 	c.applyJournalLocked()
 }
 
@@ -113,8 +106,8 @@ func (c *Cache[K, V]) drainReads() {
 // unlockUpkeep ends a pass and reports what it removed.
 func (c *Cache[K, V]) unlockUpkeep() {
 	u := &c.upkeep
-	c.journal.Release(u.freed)
-	u.freed = u.freed[:0]
+	c.journal.Release(u.deleted, u.evicted)
+	u.deleted, u.evicted = u.deleted[:0], u.evicted[:0]
 	for cause, n := range u.counts {
 		if n > 0 {
 			c.counters.removed(Cause(cause), n)
@@ -143,7 +136,7 @@ func (c *Cache[K, V]) applyJournalLocked() {
 			c.evictLocked()
 		case event.Kind == journal.Remove:
 			c.forgetLocked(id)
-			u.freed = append(u.freed, id)
+			u.deleted = append(u.deleted, id)
 		case !u.policy.Has(id): // evicted since the event
 		case event.Kind == journal.Update:
 			u.policy.Reweigh(id, event.Weight)
@@ -163,11 +156,8 @@ func (c *Cache[K, V]) applyJournalLocked() {
 func (c *Cache[K, V]) scheduleLocked(id uint32, deadline int64) {
 	if deadline == entry.Never {
 		c.upkeep.wheel.Cancel(id)
-		return
-	}
-	c.upkeep.wheel.Schedule(id, deadline)
-	if !c.timed.Load() {
-		c.timed.Store(true)
+	} else {
+		c.upkeep.wheel.Schedule(id, deadline)
 	}
 }
 
@@ -191,7 +181,14 @@ func (c *Cache[K, V]) evictLocked() {
 }
 
 // expireLocked looks at timers that are due, and reports whether more may be.
-func (c *Cache[K, V]) expireLocked(now int64) (more bool) {
+// Without exact it leaves those of the last millisecond for later.
+func (c *Cache[K, V]) expireLocked(exact bool) (more bool) {
+	if c.upkeep.wheel.Len() == 0 {
+		return false
+	}
+	// The clock is read under the lock, so that no pass works from an older time than the one before.
+	now := c.now()
+	c.upkeep.wheel.Advance(now, exact)
 	for range timersPerPass {
 		id, ok := c.upkeep.wheel.Pop()
 		if !ok {
@@ -209,7 +206,7 @@ func (c *Cache[K, V]) removeLocked(id uint32, cause Cause, now int64) {
 	hash := u.policy.Hash(id)
 	s := c.shard(hash)
 	s.mu.Lock()
-	at, e := s.locateID(id, hash)
+	e, at := s.locateID(id, hash)
 	if e != nil && cause == CauseExpired {
 		if deadline := e.Deadline(); now < deadline {
 			s.mu.Unlock()
@@ -219,6 +216,9 @@ func (c *Cache[K, V]) removeLocked(id uint32, cause Cause, now int64) {
 	}
 	if e != nil {
 		s.table.Remove(at)
+		if cause == CauseSize {
+			s.noteEvictionLocked(e)
+		}
 	}
 	s.mu.Unlock()
 
@@ -226,7 +226,7 @@ func (c *Cache[K, V]) removeLocked(id uint32, cause Cause, now int64) {
 	if e == nil {
 		return // a writer removed it first, and its event will free the ID
 	}
-	u.freed = append(u.freed, id)
+	u.evicted = append(u.evicted, id)
 	u.counts[cause]++
 	if c.opts.OnRemoval != nil {
 		u.removed = append(u.removed, removal[K, V]{e, cause})

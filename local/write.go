@@ -27,17 +27,12 @@ func (c *Cache[K, V]) SetWithTTL(key K, value V, ttl time.Duration) error {
 
 func (c *Cache[K, V]) set(key K, value V, ttl time.Duration) error {
 	if c.busyWrites {
-		_, _, err := c.compute(key, ttl, func(V, bool) (V, Action) { return value, Store })
+		_, _, err := c.compute(key, ttl, false, func(V, bool) (V, Action) { return value, Store })
 		return err
 	}
-	hash := c.hash(key)
-	w := write[K, V]{key: key, hash: hash}
+	w := write[K, V]{key: key, hash: c.hash(key)}
 	c.prepare(&w, value, ttl, nil)
-	s := c.shard(hash)
-	s.lockKey(key)
-	c.applyLocked(s, &w)
-	s.mu.Unlock()
-	c.settle(&w)
+	c.apply(&w)
 	return nil
 }
 
@@ -48,15 +43,11 @@ func (c *Cache[K, V]) Delete(key K) { _ = c.TryDelete(key) }
 // TryDelete is Delete, and returns the error with which Options.BeforeWrite refused.
 func (c *Cache[K, V]) TryDelete(key K) error {
 	if c.opts.BeforeWrite != nil {
-		_, _, err := c.compute(key, 0, func(old V, _ bool) (V, Action) { return old, Remove })
+		_, _, err := c.compute(key, 0, false, func(old V, _ bool) (V, Action) { return old, Remove })
 		return err
 	}
 	w := write[K, V]{key: key, hash: c.hash(key), now: unread}
-	s := c.shard(w.hash)
-	s.lockKey(key)
-	c.applyLocked(s, &w)
-	s.mu.Unlock()
-	c.settle(&w)
+	c.apply(&w)
 	return nil
 }
 
@@ -93,7 +84,7 @@ func (c *Cache[K, V]) clearShard(s *shard[K, V], cleared []*entry.Entry[K, V]) [
 	c.applyJournalLocked()
 	for _, e := range cleared {
 		c.forgetLocked(e.ID())
-		c.upkeep.freed = append(c.upkeep.freed, e.ID())
+		c.upkeep.evicted = append(c.upkeep.evicted, e.ID())
 	}
 	return cleared
 }
@@ -101,11 +92,12 @@ func (c *Cache[K, V]) clearShard(s *shard[K, V], cleared []*entry.Entry[K, V]) [
 // write is one change to one key. It is prepared with no lock held, applied
 // under the shard's lock, and settled after that is released.
 type write[K comparable, V any] struct {
-	key    K
-	hash   uint32
-	entry  *entry.Entry[K, V] // nil for a removal
-	weight int64
-	now    int64
+	key     K
+	hash    uint32
+	entry   *entry.Entry[K, V] // nil for a removal
+	weight  int64
+	now     int64
+	derived bool // the value was computed from the key's last
 
 	old       *entry.Entry[K, V]
 	dropped   Cause // why entry was not stored after all, or zero
@@ -121,12 +113,8 @@ func (c *Cache[K, V]) prepare(w *write[K, V], value V, ttl time.Duration, old *e
 }
 
 func (c *Cache[K, V]) prepareAt(w *write[K, V], value V, t entry.Times) {
-	w.weight = 1
-	if c.opts.Weigher != nil {
-		w.weight = max(c.opts.Weigher(w.key, value), 1)
-		if w.weight > c.bound.Load() {
-			w.dropped = CauseSize
-		}
+	if w.weight = c.weigh(w.key, value); w.weight > c.bound.Load() {
+		w.dropped = CauseSize
 	}
 	if c.weak {
 		w.entry = entry.NewWeak(w.hash, w.key, value, t, c.opts.WeakKeys, c.opts.WeakValues)
@@ -135,9 +123,25 @@ func (c *Cache[K, V]) prepareAt(w *write[K, V], value V, t entry.Times) {
 	}
 }
 
+func (c *Cache[K, V]) weigh(key K, value V) int64 {
+	if c.opts.Weigher == nil {
+		return 1
+	}
+	return max(c.opts.Weigher(key, value), 1)
+}
+
+// apply applies and settles a write that does not depend on the key's value.
+func (c *Cache[K, V]) apply(w *write[K, V]) {
+	s := c.shard(w.hash)
+	s.lockKey(w.key)
+	c.applyLocked(s, w)
+	s.mu.Unlock()
+	c.settle(w)
+}
+
 func (c *Cache[K, V]) applyLocked(s *shard[K, V], w *write[K, V]) {
 	s.supersedeLocked(w.key)
-	at, old := c.locate(s, w.hash, w.key)
+	old, at := c.locate(s, w.hash, w.key)
 	w.old = old
 	switch e := w.entry; {
 	case e == nil || w.dropped != 0:

@@ -37,15 +37,25 @@ type Entry[K comparable, V any] struct {
 	meta  uint32 // shape<<shapeShift | ID
 }
 
+// moment is an atomic.Int64 that can be given its first value without the cost of an atomic store.
+type moment struct {
+	_  [0]atomic.Int64 // for its alignment
+	at int64
+}
+
+func (m *moment) load() int64 { return atomic.LoadInt64(&m.at) }
+
+func (m *moment) move(from, to int64) bool { return atomic.CompareAndSwapInt64(&m.at, from, to) }
+
 type timed[K comparable, V any] struct {
 	Entry[K, V]
-	deadline atomic.Int64
+	deadline moment
 }
 
 type scheduled[K comparable, V any] struct {
 	timed[K, V]
 	limit     int64
-	refreshAt atomic.Int64
+	refreshAt moment
 }
 
 type weakly[K comparable, V any] struct {
@@ -67,12 +77,12 @@ func New[K comparable, V any](hash uint32, key K, value V, t Times, movable bool
 	case t.Limit != Never || t.RefreshAt != Never:
 		e := &scheduled[K, V]{limit: t.Limit}
 		e.Entry = Entry[K, V]{key, value, hash, shapeScheduled << shapeShift}
-		e.deadline.Store(t.Deadline)
-		e.refreshAt.Store(t.RefreshAt)
+		e.deadline.at = t.Deadline
+		e.refreshAt.at = t.RefreshAt
 		return &e.Entry
 	case t.Deadline != Never || movable:
 		e := &timed[K, V]{Entry: Entry[K, V]{key, value, hash, shapeTimed << shapeShift}}
-		e.deadline.Store(t.Deadline)
+		e.deadline.at = t.Deadline
 		return &e.Entry
 	default:
 		return &Entry[K, V]{key, value, hash, shapePlain}
@@ -85,8 +95,8 @@ func NewWeak[K comparable, V any](hash uint32, key K, value V, t Times, weakKey,
 	e := &weakly[K, V]{}
 	e.Entry = Entry[K, V]{key, value, hash, shapeWeak << shapeShift}
 	e.limit = t.Limit
-	e.deadline.Store(t.Deadline)
-	e.refreshAt.Store(t.RefreshAt)
+	e.deadline.at = t.Deadline
+	e.refreshAt.at = t.RefreshAt
 	if weakKey {
 		e.key = weaken(&e.Key)
 	}
@@ -140,12 +150,12 @@ func (e *Entry[K, V]) Deadline() int64 {
 	if e.meta <= MaxID {
 		return Never
 	}
-	return (*timed[K, V])(unsafe.Pointer(e)).deadline.Load()
+	return (*timed[K, V])(unsafe.Pointer(e)).deadline.load()
 }
 
 // MoveDeadline changes the deadline if it is still from.
 func (e *Entry[K, V]) MoveDeadline(from, to int64) bool {
-	return !e.Plain() && (*timed[K, V])(unsafe.Pointer(e)).deadline.CompareAndSwap(from, to)
+	return !e.Plain() && (*timed[K, V])(unsafe.Pointer(e)).deadline.move(from, to)
 }
 
 // Times returns the entry's times.
@@ -154,11 +164,11 @@ func (e *Entry[K, V]) Times() Times {
 		return Times{e.Deadline(), Never, Never}
 	}
 	s := (*scheduled[K, V])(unsafe.Pointer(e))
-	return Times{s.deadline.Load(), s.limit, s.refreshAt.Load()}
+	return Times{s.deadline.load(), s.limit, s.refreshAt.load()}
 }
 
 // MoveRefresh changes the refresh time if it is still from.
 func (e *Entry[K, V]) MoveRefresh(from, to int64) bool {
 	return e.meta>>shapeShift >= shapeScheduled &&
-		(*scheduled[K, V])(unsafe.Pointer(e)).refreshAt.CompareAndSwap(from, to)
+		(*scheduled[K, V])(unsafe.Pointer(e)).refreshAt.move(from, to)
 }

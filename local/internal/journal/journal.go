@@ -54,11 +54,12 @@ const (
 type Journal struct {
 	batchWeight atomic.Int64
 
-	mu     sync.Mutex
-	events []Event
-	weight uint64 // of events, each counted up to the weight of a full journal
-	free   []uint32
-	lastID uint32
+	mu      sync.Mutex
+	events  []Event
+	weight  uint64 // of events, each counted up to the weight of a full journal
+	free    []uint32
+	lastID  uint32
+	entries int
 }
 
 // SetBound tells the journal the cache's bound.
@@ -68,7 +69,11 @@ func (j *Journal) SetBound(bound int64) { j.batchWeight.Store(max(bound/batchSha
 func (j *Journal) Append(e Event) (uint32, Backlog) {
 	batch := uint64(j.batchWeight.Load())
 	j.mu.Lock()
-	if e.Kind == Add {
+	switch e.Kind {
+	case Remove:
+		j.entries--
+	case Add:
+		j.entries++
 		if n := len(j.free) - 1; n >= 0 {
 			e.ID, j.free = j.free[n], j.free[:n]
 		} else {
@@ -100,14 +105,24 @@ func (j *Journal) Take(spare []Event) []Event {
 	return events
 }
 
-// Release makes IDs free for reuse. Their entries must have left the table.
-func (j *Journal) Release(ids []uint32) {
-	if len(ids) == 0 {
+// Release makes IDs free for reuse: those whose Remove has been applied, and
+// those whose entries left the table with no event.
+func (j *Journal) Release(deleted, evicted []uint32) {
+	if len(deleted)+len(evicted) == 0 {
 		return
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.free = append(j.free, ids...)
+	j.free = append(append(j.free, deleted...), evicted...)
+	j.entries -= len(evicted)
+}
+
+// Entries returns the number of entries added and not since removed or released.
+// Counting here, under a lock that inserts take anyway, spares them an atomic add.
+func (j *Journal) Entries() int {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.entries
 }
 
 // InUse returns the number of IDs given out and not released.

@@ -35,9 +35,11 @@ func fingerprint(hash uint32) uint16 { return max(uint16(hash*0x9e3779b1>>17), 1
 
 func slot[T any](table []T, hash uint32) *T { return &table[uint64(hash)*uint64(len(table))>>32] }
 
+func (h *history) inUse() bool { return h.records != nil }
+
 // fit sizes the tables for a cache of that many entries, forgetting all if they are far off.
 func (h *history) fit(entries int) {
-	if entries <= h.entries+h.entries/2 && entries >= h.entries/2 && h.records != nil {
+	if entries <= h.entries+h.entries/2 && entries >= h.entries/2 && h.inUse() {
 		return
 	}
 	h.entries = entries
@@ -55,7 +57,7 @@ func (h *history) remember(hash uint32, from side, usedAt tick) {
 
 // takeRecent returns the side by which hash left a short while ago, if it did, and forgets that.
 func (h *history) takeRecent(hash uint32) side {
-	if h.records != nil {
+	if h.inUse() {
 		for s := range neither {
 			if mark := slot(h.recent[s], hash); *mark == fingerprint(hash) {
 				*mark = 0
@@ -68,7 +70,7 @@ func (h *history) takeRecent(hash uint32) side {
 
 // take returns the side by which hash left and its last use, if they are known, and forgets them.
 func (h *history) take(hash uint32) (from side, usedAt tick) {
-	if h.records != nil {
+	if h.inUse() {
 		if r := slot(h.records, hash); r.mark>>1 == fingerprint(hash) {
 			from, r.mark = side(r.mark&1), 0
 			return from, r.usedAt

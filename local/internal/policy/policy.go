@@ -20,7 +20,7 @@ const (
 
 	// burstUses is how many hits in the window are left out of the sketch. They
 	// mostly belong to one burst, and say little of whether the key will return.
-	burstUses = sketch.Max
+	burstUses = 7
 )
 
 // Config describes a cache to its policy.
@@ -105,11 +105,11 @@ func (p *Policy) Touch(id uint32) {
 	i := id + uint32(heads)
 	p.reach(i)
 	n := &p.nodes[i]
-	switch n.segment() {
-	case nowhere:
+	switch s := n.segment(); {
+	case s == nowhere:
 		n.setUnsketched(min(n.unsketched()+1, sketch.Max))
 		return
-	case window:
+	case s == window && p.history.inUse(): // until the first eviction there is room for bursts too
 		if n.unsketched() < burstUses {
 			n.setUnsketched(n.unsketched() + 1)
 		} else {

@@ -21,7 +21,7 @@ func (p *Policy) Warm(id uint32, frequency int) {
 		return
 	}
 	i := id + uint32(heads)
-	for range frequency - p.popularity.estimate(p.nodes[i].hash) {
+	for range min(frequency, sketch.Max) - p.popularity.estimate(p.nodes[i].hash) {
 		p.popularity.add(p.nodes[i].hash)
 	}
 	p.protect(i)

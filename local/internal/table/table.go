@@ -42,13 +42,13 @@ type group[K comparable, V any] struct {
 	slots   [groupSlots]atomic.Pointer[entry.Entry[K, V]]
 }
 
-// Table maps keys to entries. Call Init first. Find, FindFunc and Len are safe
+// Table maps keys to entries. Call Init first. Find and FindFunc are safe
 // at any time; the other methods need the caller's lock.
 type Table[K comparable, V any] struct {
 	groups    atomic.Pointer[[]group[K, V]]
 	minGroups int
 	_         [48]byte // keeps writers off the readers' cache line
-	count     atomic.Int64
+	count     int
 }
 
 // Init empties the table and makes room for capacity entries.
@@ -61,11 +61,11 @@ func (t *Table[K, V]) Init(capacity int) {
 func (t *Table[K, V]) Clear() {
 	groups := make([]group[K, V], t.minGroups)
 	t.groups.Store(&groups)
-	t.count.Store(0)
+	t.count = 0
 }
 
 // Len returns the number of entries.
-func (t *Table[K, V]) Len() int { return int(t.count.Load()) }
+func (t *Table[K, V]) Len() int { return t.count }
 
 func home(hash uint32, groups int) int { return int(uint64(hash) * uint64(groups) >> 32) }
 
@@ -86,8 +86,11 @@ func matches(control uint64, hash uint32) uint64 {
 
 func firstSlot(mask uint64) int { return bits.TrailingZeros64(mask) >> 3 }
 
-// Find returns the entry for key, or nil. It is FindFunc written out for speed.
-func (t *Table[K, V]) Find(hash uint32, key K) *entry.Entry[K, V] {
+// Position is where an entry sits. It is good until the table next changes.
+type Position struct{ group, slot int }
+
+// Find returns key's entry and its position, or nil. It is FindFunc written out for speed.
+func (t *Table[K, V]) Find(hash uint32, key K) (*entry.Entry[K, V], Position) {
 	groups := *t.groups.Load()
 	i := home(hash, len(groups))
 	for range groups {
@@ -95,7 +98,7 @@ func (t *Table[K, V]) Find(hash uint32, key K) *entry.Entry[K, V] {
 		control := g.control.Load()
 		for m := matches(control, hash); m != 0; m &= m - 1 {
 			if e := g.slots[firstSlot(m)].Load(); e != nil && e.Key == key {
-				return e
+				return e, Position{i, firstSlot(m)}
 			}
 		}
 		if control>>passedShift == 0 {
@@ -103,29 +106,19 @@ func (t *Table[K, V]) Find(hash uint32, key K) *entry.Entry[K, V] {
 		}
 		i = following(i, len(groups))
 	}
-	return nil
+	return nil, Position{}
 }
 
-// FindFunc returns an entry with this hash that match accepts, or nil.
-func (t *Table[K, V]) FindFunc(hash uint32, match func(*entry.Entry[K, V]) bool) *entry.Entry[K, V] {
-	_, e := t.Locate(hash, match)
-	return e
-}
-
-// Position is where an entry sits. It is good until the table next changes.
-type Position struct{ group, slot int }
-
-// Locate is FindFunc for a writer: it also returns the entry's position.
-func (t *Table[K, V]) Locate(hash uint32, match func(*entry.Entry[K, V]) bool) (Position, *entry.Entry[K, V]) {
+// FindFunc returns an entry with this hash that match accepts and its position, or nil.
+func (t *Table[K, V]) FindFunc(hash uint32, match func(*entry.Entry[K, V]) bool) (*entry.Entry[K, V], Position) {
 	groups := *t.groups.Load()
 	i := home(hash, len(groups))
 	for range groups {
 		g := &groups[i]
 		control := g.control.Load()
 		for m := matches(control, hash); m != 0; m &= m - 1 {
-			slot := firstSlot(m)
-			if e := g.slots[slot].Load(); e != nil && e.Hash == hash && match(e) {
-				return Position{i, slot}, e
+			if e := g.slots[firstSlot(m)].Load(); e != nil && e.Hash == hash && match(e) {
+				return e, Position{i, firstSlot(m)}
 			}
 		}
 		if control>>passedShift == 0 {
@@ -133,7 +126,7 @@ func (t *Table[K, V]) Locate(hash uint32, match func(*entry.Entry[K, V]) bool) (
 		}
 		i = following(i, len(groups))
 	}
-	return Position{}, nil
+	return nil, Position{}
 }
 
 // Replace puts e in the place of the entry at p, which has the same key.
@@ -143,7 +136,8 @@ func (t *Table[K, V]) Replace(p Position, e *entry.Entry[K, V]) {
 
 // Insert adds e, whose key is not in the table.
 func (t *Table[K, V]) Insert(e *entry.Entry[K, V]) {
-	if n := len(*t.groups.Load()); int(t.count.Add(1)) > n*groupLoad {
+	t.count++
+	if n := len(*t.groups.Load()); t.count > n*groupLoad {
 		t.resize(n + n/2 + 1)
 	}
 	place(*t.groups.Load(), e)
@@ -176,7 +170,8 @@ func (t *Table[K, V]) Remove(p Position) {
 			groups[i].control.Store(control - 1<<passedShift)
 		}
 	}
-	if n := len(groups); int(t.count.Add(-1)) < n/2 && n/4 >= t.minGroups {
+	t.count--
+	if n := len(groups); t.count < n/2 && n/4 >= t.minGroups {
 		t.resize(n / 4)
 	}
 }
