@@ -42,10 +42,10 @@ func newLimits[K comparable, V any](o *LoaderOptions[K, V], report *reporter) *l
 			// These say nothing of the database.
 			IsExcluded: func(err error) bool { return errors.Is(err, ErrClosed) || errors.Is(err, ErrOverloaded) },
 			OnStateChange: func(_ string, _, to gobreaker.State) {
-				if to == gobreaker.StateOpen {
-					report.setFault(faultBreaker, errBreakerOpen)
-				} else if to == gobreaker.StateClosed {
+				if to == gobreaker.StateClosed {
 					report.setFault(faultBreaker, nil)
+				} else {
+					report.setFault(faultBreaker, errBreakerOpen)
 				}
 			},
 		})

@@ -82,7 +82,7 @@ type Options[K comparable, V any] struct {
 	Observers []Observer
 }
 
-// NoCache, as a value's TTL or as NotFoundTTL, keeps the result out of both tiers.
+// NoCache keeps a result out of both tiers, as a value's TTL or as NotFoundTTL.
 const NoCache time.Duration = -1
 
 // ValueOptions says how values are treated.

@@ -18,7 +18,8 @@ func (c *Cache[K, V]) replays() {
 			return
 		case <-c.wakeReplay:
 		}
-		for !c.isClosed() && c.replay() {
+		if c.replay() {
+			c.wakeReplay.send() // there may be more
 		}
 	}
 }
@@ -70,7 +71,8 @@ func (c *Cache[K, V]) flush() error {
 		}
 	}
 	c.unlock()
-	for c.replay() {
+	for more := true; more; {
+		more = c.replay()
 	}
 
 	c.mu.Lock()

@@ -152,7 +152,7 @@ func TestUpdatesThatFinishOutOfOrderLeaveTheDatabasesValue(t *testing.T) {
 func TestFailedUpdateInvalidatesAllTheSame(t *testing.T) {
 	bothWays(t, func(t *testing.T, db *database, open func(...func(*options)) *cache) {
 		c := open()
-		_, err := c.Update(t.Context(), 1, func(ctx context.Context) (string, error) {
+		_, err := c.Update(t.Context(), 1, func(context.Context) (string, error) {
 			requireValue(t, c, 1, "one")
 			db.set(1, "committed")
 			return "junk", errDatabase
