@@ -1,0 +1,31 @@
+package twotier
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/tiercache/tiercache/internal/testserver"
+)
+
+// The scenarios check their own values and load counts. This runs each briefly.
+func TestEveryScenarioMeasuresWhatItClaims(t *testing.T) {
+	scenarios := map[string]func(*rig){
+		"Local hit":   func(r *rig) { r.localHit(2, cancellable) },
+		"Sweep":       func(r *rig) { r.sweep(1000) },
+		"Idle caches": (*rig).manyCaches,
+	}
+	for _, s := range []scenario{redisHit, coldMiss, set, invalidate, getMany} {
+		scenarios[s.title] = func(r *rig) { s.run(r, 2, cancellable) }
+	}
+	for title, run := range scenarios {
+		t.Run(title, func(t *testing.T) {
+			var out strings.Builder
+			// The bound is long, so that a starved process does not take Redis for lost.
+			run(&rig{tb: t, server: testserver.Start(t), out: &out, rounds: 2, shrink: 100, maxStaleness: 20 * time.Second})
+			if table := out.String(); !strings.Contains(table, title) || strings.Contains(table, "NaN") {
+				t.Errorf("want a table with every ratio, got:\n%s", table)
+			}
+		})
+	}
+}
