@@ -34,6 +34,8 @@ type batch struct {
 	budget time.Duration
 	items  int
 
+	identifies bool // the script checks the server, or else this node's receipt
+
 	partition func(item int) int
 	head      func(args *arguments, p *partition) // adds what precedes the items; may be nil
 	item      func(args *arguments, item int)
@@ -129,7 +131,11 @@ func put[K comparable, V any](m map[K]V, k K, v V) map[K]V {
 func (s *Store) newRun(b *batch, partition int) *run {
 	p := &s.parts[partition]
 	r := &run{script: b.script, partition: partition, claims: p.witness.Claims()}
-	claims := make([]byte, 0, 64)
+	claims := make([]byte, 0, 128)
+	if b.identifies {
+		last := p.witness.LastWrite()
+		claims = fmt.Appendf(claims, "%s:%d:%d,", s.node, last.Epoch, last.Seq)
+	}
 	for _, c := range r.claims {
 		claims = append(appendNumbers(claims, c.Epoch, c.Term, c.Seq), ',')
 	}

@@ -66,7 +66,7 @@ func (s *Store) Fetch(queries []Query, mode Mode) []Answer {
 	b := batch{op: "fetch", class: classRead, script: fetchScript, budget: s.cfg.ReadBudget, items: len(queries)}
 	var flags, lease string
 	if mode&Strict != 0 {
-		flags = "s"
+		flags, b.identifies = "s", true
 	}
 	if mode&VersionOnly != 0 {
 		flags += "c"
@@ -79,11 +79,27 @@ func (s *Store) Fetch(queries []Query, mode Mode) []Answer {
 		}
 	}
 	answers := make([]Answer, len(queries))
-	b.partition = func(i int) int { return queries[i].Partition }
+	var asking, again []int // indexes into queries; nil for the first round, which asks all
+	place := func(item int) int {
+		if asking == nil {
+			return item
+		}
+		return asking[item]
+	}
+	b.partition = func(item int) int { return queries[place(item)].Partition }
 	b.head = func(a *arguments, _ *partition) { a.text(s.cfg.Schema, flags, lease) }
-	b.item = func(a *arguments, i int) { a.text(queries[i].Name, queries[i].known()) }
-	b.done = func(i int, r result) { answers[i] = parseAnswer(r) }
-	s.do(&b)
+	b.item = func(a *arguments, item int) { a.text(queries[place(item)].Name, queries[place(item)].known()) }
+	b.done = func(item int, r result) {
+		if r.fields != nil && r.fields[0] == "again" { // the reply was full
+			again = append(again, place(item))
+		} else {
+			answers[place(item)] = parseAnswer(r)
+		}
+	}
+	for b.items > 0 {
+		s.do(&b)
+		asking, again, b.items = again, nil, len(again)
+	}
 	return answers
 }
 
@@ -147,6 +163,16 @@ type Stored struct {
 
 // Fill stores each value whose lease still stands.
 func (s *Store) Fill(fills []Fill) []Stored {
+	return s.fill(fills, func(f *Fill) int64 { return max(millis(f.TTL), 0) })
+}
+
+// Renew gives leases another LeaseLife. One that it fails to renew runs out,
+// and its value is not stored.
+func (s *Store) Renew(leases []Fill) {
+	s.fill(leases, func(*Fill) int64 { return -millis(s.cfg.LeaseLife) })
+}
+
+func (s *Store) fill(fills []Fill, life func(*Fill) int64) []Stored {
 	stored := make([]Stored, len(fills))
 	s.do(&batch{
 		op: "store", class: classRead, script: fillScript, budget: s.cfg.ReadBudget, items: len(fills),
@@ -157,7 +183,7 @@ func (s *Store) Fill(fills []Fill) []Stored {
 		},
 		item: func(a *arguments, i int) {
 			a.text(fills[i].Name, fills[i].Lease)
-			a.number(millis(fills[i].TTL))
+			a.number(life(&fills[i]))
 			a.blob(fills[i].Sealed)
 		},
 		done: func(i int, r result) {

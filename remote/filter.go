@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 )
 
@@ -41,7 +42,7 @@ func NewFilterSize(keys, partitions int, rate float64) (FilterSize, error) {
 type Build struct {
 	store   *Store
 	size    FilterSize
-	header  string
+	tokens  []string // by partition
 	parts   []int
 	bitmaps [][]byte // by partition; nil for one that this build leaves out
 
@@ -52,8 +53,7 @@ type Build struct {
 // StartBuild starts a build in each partition that is up. Unless seize is set,
 // it gives way to a build that is under way.
 func (s *Store) StartBuild(size FilterSize, seize bool) (*Build, error) {
-	header := fmt.Sprintf("1 %d %d %s", size.hashes, size.bits, newToken())
-	b := &Build{store: s, size: size, header: fmt.Sprintf("%-*s", filterHeaderBytes, header), bitmaps: make([][]byte, len(s.parts))}
+	b := &Build{store: s, size: size, tokens: slices.Repeat([]string{newToken()}, len(s.parts)), bitmaps: make([][]byte, len(s.parts))}
 	for p := range s.parts {
 		if s.Readable(p) {
 			b.parts = append(b.parts, p)
@@ -108,20 +108,20 @@ func (b *Build) step(step string, parts []int, life time.Duration) (err error) {
 		op: "filter", class: classBulk, script: buildScript, budget: b.store.cfg.WriteBudget, items: len(parts),
 		partition: func(i int) int { return parts[i] },
 		item: func(a *arguments, i int) {
-			a.text(step, b.header)
+			a.text(step, fmt.Sprintf("1 %d %d %s", b.size.hashes, b.size.bits, b.tokens[parts[i]]))
 			a.number(millis(life))
 			if step == "finish" {
 				a.blob(b.bitmaps[parts[i]])
 			}
 		},
-		done: func(_ int, r result) {
+		done: func(i int, r result) {
 			switch {
 			case r.fields == nil:
 				err = cmp.Or(r.err, err)
 			case r.fields[0] != "1":
 				err = cmp.Or(err, ErrBuildLost)
 			case step == "start" || step == "seize":
-				b.Lag = max(b.Lag, duration(r.fields[1]))
+				b.Lag, b.tokens[parts[i]] = max(b.Lag, duration(r.fields[1])), r.fields[2]
 			}
 		},
 	})

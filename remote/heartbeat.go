@@ -34,13 +34,14 @@ type Beat struct {
 func (s *Store) Beat(beats []Beat) {
 	recovery, start := versioning.Recovery(s.cfg.Bound), time.Now()
 	s.do(&batch{
-		op: "heartbeat", class: classBeat, script: heartbeatScript, budget: s.cfg.WriteBudget, items: len(beats),
+		op: "heartbeat", class: classBeat, script: heartbeatScript, budget: s.cfg.WriteBudget, items: len(beats), identifies: true,
 		partition: func(i int) int { return beats[i].Partition },
 		item: func(a *arguments, i int) {
 			a.number(int64(len(s.parts)))
 			a.number(millis(s.cfg.Bound + recovery))
 			a.text(beats[i].Cleared)
 			a.number(millis(recovery))
+			a.number(millis(s.cfg.Bound))
 		},
 		done: func(i int, r result) {
 			b, p := &beats[i], &s.parts[beats[i].Partition]
@@ -49,6 +50,7 @@ func (s *Store) Beat(beats []Beat) {
 			}
 			b.At, b.Settling, b.Orphaned = r.at, r.flag, p.witness.Settle(r.claims, r.at)
 			b.Rival, b.Departed, b.FilterTTL = int(number(r.fields[0])), r.fields[1], duration(r.fields[2])
+			s.noteRival(p, b.Rival != 0)
 			p.up.Store(true)
 			if time.Since(start) <= s.cfg.ReadBudget+s.cfg.ReadBudget*time.Duration(len(beats)-1)/beatsPerBudget {
 				p.readFailures.Store(0)
@@ -59,6 +61,15 @@ func (s *Store) Beat(beats []Beat) {
 	if s.link.cluster != nil && slices.ContainsFunc(beats, func(b Beat) bool { return b.Err != nil }) {
 		s.link.cluster.ReloadState(context.Background())
 	}
+}
+
+// noteRival records whether a partition has nodes with another partition count.
+func (s *Store) noteRival(p *partition, rival bool) {
+	if p.rival.Swap(rival) || !rival {
+		return
+	}
+	until := time.Now().Add(s.cfg.Bound)
+	s.holdWritesUntil.Store(&until)
 }
 
 // beatsPerBudget is how many heartbeats in one pipeline take as long as one more read.

@@ -2,6 +2,7 @@ package remote
 
 import (
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -106,7 +107,8 @@ func TestKeysOfTheWrongTypeAreReplaced(t *testing.T) {
 		s := b.node()
 		b.write(s, versioning.OpTag, "t")
 		assert.NotZero(b, b.fill(s, b.fetch(s, Leased).Lease, "t").Version)
-		assert.NotZero(b, s.End(s.Begin(versioning.Write{Op: versioning.OpUpdate, Name: "k"}), b.sealed(), time.Hour).Version)
+		m := NewMark(versioning.Write{Op: versioning.OpUpdate, Name: "k"})
+		assert.NotZero(b, s.End(m, s.Begin(m).At, Doubt{}, b.sealed(), time.Hour).Version)
 	})
 }
 
@@ -156,4 +158,43 @@ func TestTagThatWasTrimmedStillVoidsItsValues(t *testing.T) {
 	assert.EqualValues(t, 10_000, b.client.ZCard(t.Context(), prefix+"tags").Val())
 	b.fill(s, b.fetch(s, Leased).Lease, "0")
 	b.fetch(s, Found)
+}
+
+func TestLostWriteIsNoticedWithoutINFO(t *testing.T) {
+	b := bench{t, testserver.Start(t).Client()}
+	require.NoError(t, b.client.Do(t.Context(), "acl", "setuser", "default", "-info").Err())
+	writer, unaware := b.node(), b.node()
+	b.write(writer, versioning.OpDelete, "k")
+	before := b.beat(writer).At
+	b.write(writer, versioning.OpDelete, "k")
+	require.Equal(t, before.Epoch, b.beat(writer).At.Epoch)
+
+	b.set("partition", "seq", "2")
+	require.NoError(t, b.client.ZAdd(t.Context(), prefix+"receipts", redis.Z{Member: writer.node, Score: 2}).Err())
+	b.write(unaware, versioning.OpDelete, "other")
+	assert.Greater(t, b.beat(writer).At.Epoch, before.Epoch)
+}
+
+func TestLateStartDoesNotReviveAFilterBuild(t *testing.T) {
+	onBothServers(t, func(b bench) {
+		s := b.node()
+		build, err := s.StartBuild(FilterSize{bits: 512, hashes: 3}, false)
+		require.NoError(b, err)
+		b.write(s, versioning.OpClear, "")
+		token, _, _ := strings.Cut(build.tokens[0], "T")
+		late := Build{store: s, size: build.size, tokens: []string{token}}
+		require.NoError(b, late.step("start", build.parts, BuildLife))
+		require.ErrorIs(b, build.Finish(time.Hour), ErrBuildLost)
+	})
+}
+
+func TestWritesWaitUntilANodeWithAnotherCountCanKnow(t *testing.T) {
+	onBothServers(t, func(b bench) {
+		first := b.node()
+		cfg := first.cfg
+		cfg.Partitions = 4
+		second := NewStore(first.link, cfg)
+		assert.Equal(b, 1, b.beat(second).Rival)
+		assert.False(b, second.Writable(0))
+	})
 }

@@ -19,7 +19,7 @@ type Config struct {
 	ReadBudget  time.Duration
 	WriteBudget time.Duration
 	Bound       time.Duration // the staleness bound
-	LeaseLife   time.Duration // longer than a load
+	LeaseLife   time.Duration // unless renewed
 	MarkLife    time.Duration // longer than an Update's function
 	ReplicaLag  time.Duration
 	Filter      bool // whether misses consult the Bloom filter
@@ -35,7 +35,12 @@ type Store struct {
 	cfg      Config
 	link     *Link
 	parts    []partition
+	node     string // names this store's receipts
 	locating atomic.Bool
+
+	// A node with another partition count takes up to a bound to notice this
+	// one. Until then it would miss this node's writes even on a checked read.
+	holdWritesUntil atomic.Pointer[time.Time]
 }
 
 // readFailureLimit is how many reads of a partition may fail in a row before
@@ -50,6 +55,7 @@ type partition struct {
 	server       atomic.Pointer[string] // as last located; nil off a cluster
 	up           atomic.Bool            // no write or heartbeat has failed since the last good heartbeat
 	readFailures atomic.Int32
+	rival        atomic.Bool
 }
 
 // errDown is the answer, without a call, for a partition whose calls have stopped.
@@ -57,7 +63,7 @@ var errDown = errors.New("calls to Redis have stopped until a heartbeat succeeds
 
 // NewStore returns a store. Its partitions count as down until a heartbeat succeeds.
 func NewStore(link *Link, cfg Config) *Store {
-	s := &Store{cfg: cfg, link: link, parts: make([]partition, cfg.Partitions)}
+	s := &Store{cfg: cfg, link: link, node: newToken(), parts: make([]partition, cfg.Partitions)}
 	for i, tag := range hashTags(cfg.Partitions) {
 		p, prefix := &s.parts[i], cfg.Name+":{"+tag+"}:"
 		p.slot, p.record, p.guard = slotOf(i, cfg.Partitions), prefix+"partition", prefix+"guard"
@@ -66,11 +72,14 @@ func NewStore(link *Link, cfg Config) *Store {
 }
 
 // Writable reports whether writes to a partition are being sent.
-func (s *Store) Writable(partition int) bool { return s.parts[partition].up.Load() }
+func (s *Store) Writable(partition int) bool {
+	until := s.holdWritesUntil.Load()
+	return s.parts[partition].up.Load() && (until == nil || time.Until(*until) <= 0)
+}
 
 // Readable reports whether reads of a partition are being sent.
 func (s *Store) Readable(partition int) bool {
-	return s.Writable(partition) && s.parts[partition].readFailures.Load() < readFailureLimit
+	return s.parts[partition].up.Load() && s.parts[partition].readFailures.Load() < readFailureLimit
 }
 
 // Saw records the position in a message, so that its loss would be noticed.

@@ -31,7 +31,7 @@ func (s *Store) Write(writes []versioning.Write) []Written {
 
 // change runs a batch whose script includes change.lua.
 func (s *Store) change(b *batch) {
-	b.op, b.class, b.budget = "write", classWrite, s.cfg.WriteBudget
+	b.op, b.class, b.budget, b.identifies = "write", classWrite, s.cfg.WriteBudget, true
 	b.head = func(a *arguments, p *partition) {
 		a.text(s.cfg.Channel)
 		a.number(int64(p.slot))
@@ -48,29 +48,45 @@ func (s *Store) change(b *batch) {
 	s.do(b)
 }
 
-// A Mark is an Update between its two writes.
+// A Mark tells other nodes that an Update is between its two writes.
 type Mark struct {
-	Written // the first write
-	write   versioning.Write
-	token   string
+	write versioning.Write
+	token string
 }
 
-// Begin makes the write before an Update's function, and leaves a mark.
-func (s *Store) Begin(w versioning.Write) Mark {
-	m := Mark{write: w, token: newToken()}
+// NewMark returns the mark for an Update, not yet made.
+func NewMark(w versioning.Write) Mark { return Mark{write: w, token: newToken()} }
+
+// Begin makes the write before an Update's function, and leaves the mark. It
+// may be repeated, to restore a mark that Redis has lost.
+func (s *Store) Begin(m Mark) Written {
 	r := s.update(m, func(a *arguments) { a.number(millis(s.cfg.MarkLife)) })
-	m.Written = Written{r.Err, r.At}
-	return m
+	return Written{r.Err, r.At}
+}
+
+// Doubt is for how long the database may still commit after an Update's
+// function has failed. The key stays marked for that time.
+type Doubt struct {
+	For time.Duration
+	// Likely also keeps other Updates from storing their values meanwhile.
+	Likely bool
 }
 
 // End makes the write after the function, and removes the mark. It stores the
-// sealed value if ttl is positive and no other write overlapped this one.
-func (s *Store) End(m Mark, sealed []byte, ttl time.Duration) Stored {
+// sealed value if ttl is positive and nothing was written since began, the
+// position of the first Begin.
+func (s *Store) End(m Mark, began versioning.Position, doubt Doubt, sealed []byte, ttl time.Duration) Stored {
 	return s.update(m, func(a *arguments) {
 		a.number(millis(ttl))
-		a.number(int64(m.At.Epoch))
-		a.number(int64(m.At.Seq))
+		a.number(int64(began.Epoch))
+		a.number(int64(began.Seq))
 		a.blob(sealed)
+		if doubt.Likely {
+			a.text("doubt")
+		} else {
+			a.text("lag")
+		}
+		a.number(millis(doubt.For))
 	})
 }
 

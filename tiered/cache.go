@@ -35,19 +35,21 @@ type Cache[K comparable, V any] struct {
 	localTTL, remoteTTL atomic.Int64 // as Durations
 	audits              atomic.Int32 // len(auditing), for hits to read without the lock
 
-	life                  context.Context // ends at Close
-	end                   context.CancelFunc
-	work                  sync.WaitGroup // added to only under mu, and before closed
-	wakeReplay, wakeSweep signal
+	life                            context.Context // ends at Close
+	end                             context.CancelFunc
+	work                            sync.WaitGroup // added to only under mu, and before closed
+	wakeBeat, wakeReplay, wakeSweep signal
 
 	// mu orders writes, messages and installs. It is never held across I/O or
 	// a user's function, and is released with unlock.
 	mu        sync.Mutex
 	closed    bool
+	flushed   bool // Close has made its attempt to send deferred writes
 	parts     []partition
 	changed   bool // proofs is out of date
 	flights   map[string][]*flight[K, V]
-	refreshes int // jobs under way
+	refreshes int                      // jobs under way
+	updates   map[*update[K, V]]uint64 // those open, with the epoch that has their mark
 	auditing  map[string]struct{}
 	queue     *invalidation.Queue
 	lag       *lagging // only without Redis
@@ -74,7 +76,7 @@ type published struct {
 // hears every write.
 var alone = versioning.Position{Epoch: 1, Term: 1, Seq: 1}
 
-// closeWait bounds how long Close waits for a user's function that ignores its context.
+// closeWait bounds how long Close waits for users' functions.
 const closeWait = 5 * time.Second
 
 // New returns a cache, or an error that names each bad option. It succeeds with
@@ -86,8 +88,8 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 	c := &Cache[K, V]{
 		opts: opts, born: time.Now(), plain: opts.Values.Clone == nil && opts.Consistency.AuditRate == 0,
 		format: remote.NewFormat[V](opts.Values.Codec, opts.Values.CompressAbove), errNotFound: ErrNotFound,
-		wakeReplay: newSignal(), wakeSweep: newSignal(),
-		flights: map[string][]*flight[K, V]{}, auditing: map[string]struct{}{},
+		wakeBeat: newSignal(), wakeReplay: newSignal(), wakeSweep: newSignal(),
+		flights: map[string][]*flight[K, V]{}, updates: map[*update[K, V]]uint64{}, auditing: map[string]struct{}{},
 	}
 	c.report.init(opts.Name, opts.Logger, opts.Observers)
 	c.limits = newLimits(&opts.Loader, &c.report)
@@ -107,7 +109,7 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 			c.tier.Close()
 			return nil, err
 		}
-	} else if opts.Consistency.ReplicaLag > 0 {
+	} else {
 		c.lag = &lagging{}
 	}
 
@@ -128,10 +130,10 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 // Name returns Options.Name.
 func (c *Cache[K, V]) Name() string { return c.opts.Name }
 
-// Close stops the cache's goroutines and fails the reads under way. It tries
-// once to send deferred writes, and returns an error that matches [ErrDeferred]
-// and counts them if some are left. Later calls to the cache give [ErrClosed],
-// except to Close, which does nothing.
+// Close stops the cache's goroutines, fails the reads under way, and waits up to
+// 5 seconds for the writes under way. It tries once to send deferred writes, and
+// if some are left returns an error that counts them and matches [ErrDeferred].
+// Later calls to the cache give [ErrClosed], except to Close, which does nothing.
 func (c *Cache[K, V]) Close() error {
 	c.mu.Lock()
 	already := c.closed

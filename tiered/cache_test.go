@@ -148,8 +148,8 @@ func TestNodesThatDisagreeOnPartitionsUseTheDatabase(t *testing.T) {
 	}, patience, poll)
 	for id := 1; id <= 3; id++ {
 		s.set(id, "new")
-		require.NoError(t, rival.Invalidate(t.Context(), id))
 	}
+	require.Eventually(t, func() bool { return rival.Invalidate(t.Context(), 1, 2, 3) == nil }, patience, poll)
 	require.NoError(t, rival.Close())
 
 	awaitHealth(t, a)

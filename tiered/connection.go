@@ -16,7 +16,7 @@ const (
 	// firstContact is how long New waits for Redis.
 	firstContact = 500 * time.Millisecond
 
-	// grace is what a lease or a mark lasts beyond the function that it covers.
+	// grace is what a lease lasts beyond the wait for it, and a mark beyond its function.
 	grace = time.Second
 )
 
@@ -87,8 +87,8 @@ func (c *Cache[K, V]) connect() (partitions int, err error) {
 		Name: o.Name, Channel: invalidation.ChannelPrefix(o.Name), Schema: c.format.Schema(o.Values.Tags != nil),
 		Partitions: partitions, ReadBudget: o.Remote.ReadBudget, WriteBudget: o.Remote.WriteBudget,
 		Bound: o.MaxStaleness, ReplicaLag: o.Consistency.ReplicaLag, Filter: o.Filter.Keys != nil,
-		LeaseLife: o.Loader.MaxWait + o.Loader.Timeout + grace,
-		MarkLife:  o.Consistency.UpdateTimeout + o.Consistency.ReplicaLag + grace,
+		LeaseLife: o.Remote.LeaseWait + grace,
+		MarkLife:  o.Consistency.markLife(),
 		OnCall:    c.onRedisCall, OnPublish: c.onPublish,
 	})
 	return partitions, nil

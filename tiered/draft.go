@@ -123,12 +123,24 @@ func (c *Cache[K, V]) newEntry(f *flight[K, V], v remote.Value[V], loadedAt, die
 		life = c.opts.Values.HotTTL
 		diesAt = min(diesAt, loadedAt+life)
 	}
-	e.expiresAt = min(c.now()+life, diesAt)
-	e.due.Store(int64(e.expiresAt))
+	now := c.now()
+	e.expiresAt = min(now+life, diesAt)
+	e.refreshAt = e.expiresAt
 	if c.opts.Loader.RefreshAhead && !e.notFound && (e.version != 0 || c.store == nil) {
 		window := min(life, diesAt-loadedAt) / refreshShare
-		e.due.Store(int64(e.expiresAt - window))
+		e.refreshAt -= window
 		e.reload = diesAt-e.expiresAt < window
 	}
+	c.schedule(e, now)
 	return e
+}
+
+// schedule sets when a read next attends to an entry: to refresh or expire it,
+// or to see whether its key has turned hot since it was cached.
+func (c *Cache[K, V]) schedule(e *entry[K, V], now versioning.Instant) {
+	due := e.refreshAt
+	if hotTTL := c.opts.Values.HotTTL; hotTTL > 0 {
+		due = min(due, max(e.loadedAt+hotTTL, now+hotTTL/refreshShare))
+	}
+	e.due.Store(int64(due))
 }

@@ -137,3 +137,17 @@ func TestLocalTierIsBoundedByBytesAndResizable(t *testing.T) {
 		require.Error(t, c.Resize(0))
 	})
 }
+
+func TestKeyThatTurnsHotTakesTheShorterTTL(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		db := newDatabase()
+		c := db.alone(t, func(o *options) { o.Values.HotTTL = 10 * time.Second })
+		requireValue(t, c, 1, "one")
+		for range 1000 {
+			requireValue(t, c, 2, "two")
+		}
+		time.Sleep(10 * time.Second)
+		expect(t, c, 1, "one", tiered.SourceLocal)
+		expect(t, c, 2, "two", tiered.SourceDatabase)
+	})
+}

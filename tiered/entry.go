@@ -7,11 +7,11 @@ import (
 )
 
 // An entry is a value, or the absence of a row, with what is known of it. Once
-// installed, only its stamp and due time change, under Cache.mu.
+// installed, only its stamp, due and refreshAt change, under Cache.mu.
 type entry[K comparable, V any] struct {
 	// What a hit reads comes first.
 	stamp    atomic.Pointer[versioning.Stamp]
-	due      atomic.Int64     // the Instant from which reads take the slow path, to refresh or expire it
+	due      atomic.Int64     // the Instant from which reads take the slow path, as schedule sets it
 	first    versioning.Stamp // where stamp points until a check replaces it
 	key      key[K]
 	notFound bool
@@ -22,7 +22,8 @@ type entry[K comparable, V any] struct {
 	bytes     int64
 	loadedAt  versioning.Instant // when the database gave it, on whichever node
 	expiresAt versioning.Instant
-	reload    bool // its copy in Redis ends with it, so a refresh needs the database
+	refreshAt versioning.Instant // expiresAt if it is not to be refreshed
+	reload    bool               // its copy in Redis ends with it, so a refresh needs the database
 }
 
 // restamp records a later check.

@@ -28,7 +28,7 @@ func (c *Cache[K, V]) fetch(j *job[K, V], flights []*flight[K, V]) (load, wait [
 	var asked []*flight[K, V]
 	var queries []remote.Query
 	for _, f := range flights {
-		f.hot = c.opts.Values.HotTTL > 0 && c.isHot(f.key)
+		f.hot = c.takesHotTTL(f.key)
 		if f.useRedis {
 			asked, queries = append(asked, f), append(queries, c.query(f))
 		} else {
@@ -94,6 +94,13 @@ func (e *entry[K, V]) query() remote.Query {
 
 // accept lands a flight, if Redis's answer settles it.
 func (c *Cache[K, V]) accept(f *flight[K, V], a *remote.Answer, sentAt versioning.Instant) bool {
+	if a.Status != remote.Failed && a.At.Epoch != f.epoch {
+		// The new epoch may lack this node's own writes, which the heartbeat will put right.
+		c.wakeBeat.send()
+		if a.Status != remote.Leased && a.Status != remote.Held {
+			a.Status = remote.Failed
+		}
+	}
 	if e := f.known; e != nil && a.Status != remote.Failed {
 		c.mu.Lock()
 		c.checkedLocked(e, a, f.since)

@@ -3,14 +3,14 @@ package tiered
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/tiercache/tiercache/remote"
 	"github.com/tiercache/tiercache/versioning"
 )
 
-// loadChunk is how many keys a batch without LoadMany loads before it stores
-// them, so that others do not wait for the whole batch.
-const loadChunk = 128
+// renewEvery lets one renewal of a lease fail without losing it.
+const renewEvery = grace / 2
 
 // load reads flights from the database, stores those that hold a lease, and lands them all.
 func (c *Cache[K, V]) load(j *job[K, V], flights []*flight[K, V]) {
@@ -22,18 +22,50 @@ func (c *Cache[K, V]) load(j *job[K, V], flights []*flight[K, V]) {
 		}
 		return false
 	})
-	size, call := loadChunk, c.loadEach
-	if j.batch && c.opts.LoadMany != nil {
-		size, call = max(len(flights), 1), c.loadMany
+	if len(flights) == 0 {
+		return
 	}
-	for chunk := range slices.Chunk(flights, size) {
-		c.mu.Lock()
-		began := c.now()
-		for _, f := range chunk {
-			f.since, f.joinable = began, true
+	c.mu.Lock()
+	began := c.now()
+	for _, f := range flights {
+		f.since, f.joinable = began, true
+	}
+	c.unlock()
+
+	call := c.loadEach
+	if j.batch && c.opts.LoadMany != nil {
+		call = c.loadMany
+	}
+	defer c.keepLeases(flights)()
+	c.fill(j, flights, call(j, flights), began)
+}
+
+// keepLeases renews the flights' leases until stop is called. Leases are short,
+// so that one whose holder died, or never heard that it had it, soon makes way.
+func (c *Cache[K, V]) keepLeases(flights []*flight[K, V]) (stop func()) {
+	var leases []remote.Fill
+	for _, f := range flights {
+		if f.lease != "" {
+			leases = append(leases, remote.Fill{Key: f.key.Key, Lease: f.lease})
 		}
-		c.unlock()
-		c.fill(j, chunk, call(j, chunk), began)
+	}
+	if len(leases) == 0 {
+		return func() {}
+	}
+	done := make(chan struct{})
+	timer := time.AfterFunc(renewEvery, func() {
+		for {
+			c.store.Renew(leases)
+			select {
+			case <-done:
+				return
+			case <-time.After(renewEvery):
+			}
+		}
+	})
+	return func() {
+		timer.Stop()
+		close(done)
 	}
 }
 
@@ -70,7 +102,7 @@ func (c *Cache[K, V]) fill(j *job[K, V], flights []*flight[K, V], rows []row[V],
 		}
 		o := outcome[K, V]{err: rows[i].err, source: SourceDatabase}
 		if o.err == nil {
-			if c.lag != nil && c.lag.marked(f.key.Name, began) {
+			if c.lag != nil && c.lag.marked(f.key.Name, drafts[i].Tags, began) {
 				drafts[i].Life = min(drafts[i].Life, began+c.opts.MaxStaleness/2-sentAt)
 			}
 			o.entry = c.entryOf(f, drafts[i], s, began, sentAt)

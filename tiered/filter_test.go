@@ -5,6 +5,7 @@ import (
 	"iter"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -112,4 +113,12 @@ func TestFilterInDoubtLetsEverythingThrough(t *testing.T) {
 			requireValue(t, c, 9, "nine")
 		})
 	}
+}
+
+func TestOutageVoidsTheFilter(t *testing.T) {
+	s := newSite(t)
+	s.filtered(t)
+	s.redis.SetTime(time.Now().Add(time.Hour))
+	s.node(t)
+	assert.False(t, s.redis.Exists("test:{3560}:filter"), "a write deferred meanwhile may never be replayed")
 }

@@ -26,7 +26,8 @@ type flight[K comparable, V any] struct {
 	// The job's own.
 	known     *entry[K, V] // the copy whose version is to be checked
 	useRedis  bool
-	impatient bool // it does not wait for another's lease
+	epoch     uint64 // the one that since speaks for
+	impatient bool   // it does not wait for another's lease
 	hot       bool
 	notBefore versioning.Instant // a value loaded before this does not count
 	repairs   int                // damaged values met
@@ -86,12 +87,18 @@ func (c *Cache[K, V]) plan(j *job[K, V], keys []key[K], out []outcome[K, V]) err
 			c.mu.Lock()
 		}
 		e := c.liveLocked(k)
+		isDue := e != nil && j.began >= versioning.Instant(e.due.Load())
+		if isDue && c.pastHotTTL(e, j.began) {
+			e = nil
+		}
 		if e == nil || j.how&Checked != 0 || !c.freshLocked(e, j.began) {
 			out[i] = c.boardLocked(j, k, e)
 			continue
 		}
 		out[i] = outcome[K, V]{entry: e, source: SourceLocal}
-		if j.how&CachedOnly == 0 && j.began >= versioning.Instant(e.due.Load()) {
+		if isDue && j.began < e.refreshAt {
+			c.schedule(e, j.began)
+		} else if isDue && (j.how&CachedOnly == 0 || j.batch) {
 			due = append(due, e)
 		}
 	}
@@ -152,6 +159,7 @@ func (c *Cache[K, V]) aimLocked(f *flight[K, V], now versioning.Instant) {
 	if f.since, f.useRedis = c.vouchLocked(f.key.Partition, now); !f.useRedis {
 		f.since = now
 	}
+	f.epoch = c.parts[f.key.Partition].view.Epoch()
 }
 
 var errAbandoned = errors.New("tiered: a user's function ended the goroutine of a read")

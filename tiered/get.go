@@ -2,6 +2,7 @@ package tiered
 
 import (
 	"context"
+	"slices"
 
 	"github.com/tiercache/tiercache/versioning"
 )
@@ -73,6 +74,42 @@ func (c *Cache[K, V]) read(ctx context.Context, keys []key[K], how ReadOption, b
 		}
 	}
 	return nil
+}
+
+// loadChunk is how many keys a batch without LoadMany has in flight at a time.
+const loadChunk = 4 * parallelLoads
+
+// readMany is read for a batch. Without LoadMany a large one takes what is cached
+// and then loads the rest in parts, so that a Get does not wait behind all of it,
+// and so that the loads stop if the caller gives up.
+func (c *Cache[K, V]) readMany(ctx context.Context, keys []key[K]) ([]outcome[K, V], error) {
+	out := make([]outcome[K, V], len(keys))
+	if c.opts.LoadMany != nil || len(keys) <= loadChunk {
+		return out, c.read(ctx, keys, 0, true, out)
+	}
+	if err := c.read(ctx, keys, CachedOnly, true, out); err != nil {
+		return nil, err
+	}
+	var missed []int
+	for i := range out {
+		if out[i].err != nil {
+			missed = append(missed, i)
+		}
+	}
+	for places := range slices.Chunk(missed, loadChunk) {
+		part := make([]key[K], len(places))
+		for n, i := range places {
+			part[n] = keys[i]
+		}
+		loaded, err := c.readMany(ctx, part)
+		if err != nil {
+			return nil, err
+		}
+		for n, i := range places {
+			out[i] = loaded[n]
+		}
+	}
+	return out, nil
 }
 
 // resolve ends each of a job's flights.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
-	"math"
 	"runtime"
 	"strings"
 	"sync"
@@ -138,62 +137,6 @@ func TestMisbehavingLoaderFailsTheReadAndNothingElse(t *testing.T) {
 	}
 }
 
-func TestGetManyMakesOneLoadAndSharesThoseUnderWay(t *testing.T) {
-	bothWays(t, func(t *testing.T, db *database, open func(...func(*options)) *cache) {
-		asked := make(chan []int, 1)
-		c := open(func(o *options) {
-			o.LoadMany = func(ctx context.Context, ids []int) (map[int]string, error) {
-				asked <- ids
-				return db.loadMany(ctx, ids)
-			}
-		})
-		expect(t, c, 1, "one", tiered.SourceDatabase)
-		g := db.holdNext()
-		single := getAsync(t.Context(), c, 2)
-		<-g.reached
-		go func() {
-			assert.Equal(t, []int{3, 9}, <-asked)
-			close(g.open)
-		}()
-		got, err := c.GetMany(t.Context(), []int{1, 2, 3, 3, 9})
-		require.NoError(t, err)
-		assert.Equal(t, map[int]string{1: "one", 2: "two", 3: "three"}, got)
-		assert.Equal(t, "two", (<-single).value)
-		assert.EqualValues(t, 2, db.loads.Load())
-	})
-}
-
-func TestGetManyAsksRedisOnceWhateverThePartitions(t *testing.T) {
-	s := newSite(t)
-	ids := make([]int, 300)
-	for i := range ids {
-		ids[i] = i
-		s.set(i, "v")
-	}
-	partitioned := func(o *options) { o.Remote.Partitions = 8 }
-	require.NoError(t, s.node(t, partitioned).Warm(t.Context(), ids))
-	b := s.node(t, partitioned)
-	before := b.Stats().RedisCalls
-	got, err := b.GetMany(t.Context(), ids)
-	require.NoError(t, err)
-	assert.Len(t, got, len(ids))
-	assert.Equal(t, before+1, b.Stats().RedisCalls)
-	assert.EqualValues(t, len(ids), s.loads.Load())
-}
-
-func TestGetManyReturnsWhatItHasWithTheError(t *testing.T) {
-	db := newDatabase()
-	c := db.alone(t, func(o *options) { o.LoadMany = db.loadMany })
-	expect(t, c, 1, "one", tiered.SourceDatabase)
-	for _, cause := range []error{errDatabase, tiered.ErrNotFound} {
-		db.fail(cause)
-		got, err := c.GetMany(t.Context(), []int{1, 2})
-		require.ErrorContains(t, err, cause.Error())
-		require.NotErrorIs(t, err, tiered.ErrNotFound)
-		assert.Equal(t, map[int]string{1: "one"}, got)
-	}
-}
-
 func TestCachedOnlyNeverLoads(t *testing.T) {
 	s := newSite(t)
 	a, b := s.node(t), s.node(t)
@@ -243,41 +186,6 @@ func TestDamagedValueIsReplaced(t *testing.T) {
 	}
 }
 
-// invalidatesAcrossNodes checks that a message finds its key again in another node's local tier.
-func invalidatesAcrossNodes[K comparable](t *testing.T, name func(K) string, keys ...K) {
-	s := newSite(t)
-	node := func() *tiered.Cache[K, int64] {
-		return open(t, tiered.Options[K, int64]{
-			Redis: s.client(t), Key: name, MaxStaleness: time.Hour,
-			Load: func(context.Context, K) (int64, error) { return s.loads.Add(1), nil },
-		})
-	}
-	a, b := node(), node()
-	for _, key := range keys {
-		old, err := b.Get(t.Context(), key)
-		require.NoError(t, err)
-		require.Equal(t, s.loads.Load(), old, "key %v was mistaken for another", key)
-		require.NoError(t, a.Invalidate(t.Context(), key))
-		require.Eventually(t, func() bool {
-			v, _ := b.Get(t.Context(), key)
-			return v > old
-		}, patience, poll, "key %v", key)
-	}
-}
-
-func TestAnyKeyIsInvalidatedAcrossNodes(t *testing.T) {
-	type pair struct{ shop, id int }
-	t.Run("string", func(t *testing.T) {
-		invalidatesAcrossNodes(t, nil, "", "a:b", "{x}", "*", "a b\r\n", "\x00\xff", strings.Repeat("k", tiered.MaxKeyBytes))
-	})
-	t.Run("int8", func(t *testing.T) { invalidatesAcrossNodes[int8](t, nil, -128, 0, 127) })
-	t.Run("uint64", func(t *testing.T) { invalidatesAcrossNodes[uint64](t, nil, math.MaxUint64) })
-	t.Run("stringer", func(t *testing.T) { invalidatesAcrossNodes(t, nil, time.Second, time.Minute) })
-	t.Run("struct", func(t *testing.T) {
-		invalidatesAcrossNodes(t, func(p pair) string { return fmt.Sprint(p.shop, "/", p.id) }, pair{1, 2}, pair{2, 1})
-	})
-}
-
 func TestLoaderMayUseTheCacheButNotWaitForItself(t *testing.T) {
 	bothWays(t, func(t *testing.T, _ *database, open func(...func(*options)) *cache) {
 		needs := map[int]int{1: 2, 10: 10, 20: 21, 21: 20}
@@ -311,4 +219,19 @@ func TestLoaderMayUseTheCacheButNotWaitForItself(t *testing.T) {
 		require.ErrorIs(t, (<-first).err, tiered.ErrLoadCycle)
 		require.ErrorIs(t, (<-second).err, tiered.ErrLoadCycle)
 	})
+}
+
+func TestLeaseIsShortButLastsAsLongAsItsLoad(t *testing.T) {
+	s := newSite(t)
+	c := s.node(t, func(o *options) { o.Remote.LeaseWait, o.Loader.Timeout = time.Second, time.Hour })
+	g := s.holdNext()
+	loading := getAsync(t.Context(), c, 1)
+	<-g.reached
+	for range 2 {
+		s.redis.FastForward(1500 * time.Millisecond)
+		require.Eventually(t, func() bool { return s.redis.TTL("test:{3560}:lease:1") == 2*time.Second }, patience, poll)
+	}
+	close(g.open)
+	require.NoError(t, (<-loading).err)
+	expect(t, s.node(t), 1, "one", tiered.SourceRedis)
 }

@@ -24,10 +24,17 @@ func (c *Cache[K, V]) heartbeats(first signal) {
 	interval := versioning.BeatInterval(c.opts.MaxStaleness)
 	tick := min(interval, probeEvery)
 	ticksPerBeat := int64(interval / tick)
-	for sleep(c.life, tick-time.Since(c.conn.opened)%tick) {
-		if int64(time.Since(c.conn.opened)/tick)%ticksPerBeat == 0 || c.report.fault(faultRedis) != nil {
-			c.beatAll()
+	for {
+		select {
+		case <-c.life.Done():
+			return
+		case <-c.wakeBeat:
+		case <-time.After(tick - time.Since(c.conn.opened)%tick):
+			if int64(time.Since(c.conn.opened)/tick)%ticksPerBeat != 0 && c.report.fault(faultRedis) == nil {
+				continue
+			}
 		}
+		c.beatAll()
 	}
 }
 
@@ -92,16 +99,17 @@ func (c *Cache[K, V]) beat(beats []remote.Beat) {
 			news = append(news, n)
 		}
 	}
-	pending, rebuild := c.queue.Len() > 0, c.filterDueLocked(now)
+	pending, unmarked, rebuild := c.queue.Len() > 0, len(c.unmarkedLocked()) > 0, c.filterDueLocked(now)
 	c.unlock()
 
 	for _, n := range news {
 		c.react(n)
 	}
 	c.report.setFault(faultPartitions, conflict)
-	if pending {
+	if pending || unmarked {
 		c.wakeReplay.send()
-	} else if c.partitionsDown() == 0 {
+	}
+	if !pending && c.partitionsDown() == 0 {
 		c.report.setFault(faultRedis, nil)
 	}
 	if rebuild {

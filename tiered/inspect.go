@@ -104,24 +104,3 @@ func (c *Cache[K, V]) holds(e *entry[K, V]) bool {
 	e = c.liveLocked(e.key)
 	return e != nil && c.now() < e.expiresAt
 }
-
-// hotFrequency is the estimate of recent use, out of 15, from which a key is hot.
-const hotFrequency = 12
-
-func (c *Cache[K, V]) isHot(k key[K]) bool { return c.tier.frequency(k) >= hotFrequency }
-
-// HotKeys lists up to n keys that this node has read often of late, the hottest
-// first. The count behind it stops at 15, so the very hottest keys tie. It takes
-// time in proportion to the size of the local tier.
-func (c *Cache[K, V]) HotKeys(n int) []K {
-	var hot []K
-	for e := range c.tier.hottest() {
-		if len(hot) >= n || !c.isHot(e.key) {
-			break
-		}
-		if c.holds(e) {
-			hot = append(hot, e.key.id)
-		}
-	}
-	return hot
-}

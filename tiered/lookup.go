@@ -106,8 +106,8 @@ func (c *Cache[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
 	if err != nil {
 		return found, err
 	}
-	out := make([]outcome[K, V], len(rest))
-	if err := c.read(ctx, rest, 0, true, out); err != nil {
+	out, err := c.readMany(ctx, rest)
+	if err != nil {
 		return found, err
 	}
 	var failed, stale error
@@ -136,8 +136,8 @@ func (c *Cache[K, V]) Warm(ctx context.Context, keys []K) error {
 		if err != nil {
 			return err
 		}
-		out := make([]outcome[K, V], len(batch))
-		if err := c.read(ctx, batch, 0, true, out); err != nil {
+		out, err := c.readMany(ctx, batch)
+		if err != nil {
 			return err
 		}
 		for _, o := range out {

@@ -103,8 +103,8 @@ type ValueOptions[K comparable, V any] struct {
 	TTL func(K, V) time.Duration
 
 	// HotTTL replaces LocalTTL and RemoteTTL for the keys that
-	// [Cache.HotKeys] lists. A shorter lifetime from TTL still holds. Zero
-	// treats hot keys like the rest.
+	// [Cache.HotKeys] lists. A longer one applies from the key's next load, and
+	// a shorter lifetime from TTL still holds. Zero treats hot keys like the rest.
 	HotTTL time.Duration
 
 	// Tags names the groups that a value belongs to, for [Cache.InvalidateTags].

@@ -24,7 +24,8 @@ func (c *Cache[K, V]) refreshLocked(read *job[K, V], due []*entry[K, V]) {
 	now := read.began
 	j := &job[K, V]{ctx: read.ctx, batch: read.batch, refresh: true, began: now}
 	for _, e := range due {
-		e.due.Store(int64(min(now+max((e.expiresAt-now)/2, minRefreshRetry), e.expiresAt)))
+		e.refreshAt = min(now+max((e.expiresAt-now)/2, minRefreshRetry), e.expiresAt)
+		c.schedule(e, now)
 		if c.refreshes == maxRefreshes || len(c.flights[e.key.Name]) > 0 {
 			continue
 		}

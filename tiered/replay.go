@@ -18,9 +18,36 @@ func (c *Cache[K, V]) replays() {
 			return
 		case <-c.wakeReplay:
 		}
+		c.restoreMarks()
 		if c.replay() {
 			c.wakeReplay.send() // there may be more
 		}
+	}
+}
+
+// unmarkedLocked returns the open updates whose marks Redis lacks and could now take.
+func (c *Cache[K, V]) unmarkedLocked() (updates []*update[K, V]) {
+	for u, epoch := range c.updates {
+		if p := u.write.Partition; epoch < c.parts[p].view.Epoch() && c.store.Writable(p) {
+			updates = append(updates, u)
+		}
+	}
+	return updates
+}
+
+// restoreMarks marks the updates that began during an outage or before a loss of
+// history, in case their writers die after the commit.
+func (c *Cache[K, V]) restoreMarks() {
+	c.mu.Lock()
+	updates := c.unmarkedLocked()
+	c.unlock()
+	for _, u := range updates {
+		marked := c.store.Begin(u.mark)
+		c.mu.Lock()
+		if _, open := c.updates[u]; open {
+			c.updates[u] = marked.At.Epoch
+		}
+		c.unlock()
 	}
 }
 
@@ -55,6 +82,7 @@ func (c *Cache[K, V]) replay() bool {
 // flush is the last attempt to send deferred writes, once the cache is closed.
 func (c *Cache[K, V]) flush() error {
 	c.mu.Lock()
+	c.flushed = true
 	var beats []remote.Beat
 	for i := range c.parts {
 		if c.queue.Pending(i) && !c.store.Writable(i) {
@@ -76,7 +104,7 @@ func (c *Cache[K, V]) flush() error {
 	}
 
 	c.mu.Lock()
-	left := c.queue.Len()
+	left := c.queue.Len() + len(c.updates)
 	c.unlock()
 	if left == 0 {
 		return nil

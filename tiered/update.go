@@ -2,7 +2,11 @@ package tiered
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
+	"net"
+	"time"
 
 	"github.com/tiercache/tiercache/remote"
 	"github.com/tiercache/tiercache/versioning"
@@ -11,8 +15,8 @@ import (
 // Update runs fn, which writes the database and returns the row as committed,
 // and makes that the key's value on all nodes. It is safe against concurrent
 // writers and against a crash after the commit. fn's context ends after
-// Consistency.UpdateTimeout. If fn fails or panics the key is invalidated, since
-// the write may have happened all the same.
+// Consistency.UpdateTimeout. If fn fails or panics the write may have happened,
+// or may yet, so the key is invalidated and for a while cached only briefly.
 //
 // Once fn has run, the result is fn's own: a write that Redis could not be told
 // of yet is deferred with no error, so that nobody repeats a committed purchase.
@@ -42,7 +46,7 @@ func (c *Cache[K, V]) Set(ctx context.Context, key K, value V) error {
 	if err != nil {
 		return err
 	}
-	return c.finish(ctx, u, &value)
+	return c.finish(ctx, u, &value, remote.Doubt{})
 }
 
 // change runs fn between an update's two writes. fn returns the new value, if it knows it.
@@ -58,48 +62,79 @@ func (c *Cache[K, V]) change(ctx context.Context, id K, op versioning.Op, fn fun
 		return err
 	}
 	var committed *V
-	defer func() { _ = c.finish(ctx, u, committed) }() // a deferral is reported, not returned
+	doubt := c.doubt(true)                                    // stands if fn panics
+	defer func() { _ = c.finish(ctx, u, committed, doubt) }() // a deferral is reported, not returned
 	v, err := fn(fnCtx)
 	if err == nil {
-		committed = v
+		committed, doubt = v, remote.Doubt{}
+	} else {
+		doubt = c.doubt(fnCtx.Err() != nil || isCutShort(err))
 	}
 	return err
 }
+
+// doubt allows for a commit after a failure. A driver that stops waiting leaves
+// its statement running, perhaps behind a lock; other errors get a short allowance.
+func (c *Cache[K, V]) doubt(cutShort bool) remote.Doubt {
+	if cutShort {
+		return remote.Doubt{For: c.opts.Consistency.markLife(), Likely: true}
+	}
+	return remote.Doubt{For: c.opts.MaxStaleness + c.opts.Consistency.ReplicaLag}
+}
+
+func isCutShort(err error) bool {
+	_, network := errors.AsType[net.Error](err) // context.DeadlineExceeded is one
+	return network || errors.Is(err, context.Canceled) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}
+
+func (o *ConsistencyOptions) markLife() time.Duration { return o.UpdateTimeout + o.ReplicaLag + grace }
 
 // An update is a change between its two writes. Its flight notes other writes,
 // which would make the order in the database unknown.
 type update[K comparable, V any] struct {
 	write  versioning.Write
 	mark   remote.Mark
+	first  remote.Written
 	flight *flight[K, V]
 	began  versioning.Instant
 }
 
-func (c *Cache[K, V]) begin(ctx context.Context, id K, op versioning.Op, requireRedis bool) (u update[K, V], err error) {
-	if c.isClosed() {
-		return u, ErrClosed
-	}
+// begin makes the first write. Unless it fails, the caller must call finish.
+func (c *Cache[K, V]) begin(ctx context.Context, id K, op versioning.Op, requireRedis bool) (*update[K, V], error) {
 	k, err := c.keyOf(id)
 	if err != nil {
-		return u, err
+		return nil, err
 	}
-	u.write = k.write(op)
+	if err := c.startWrite(); err != nil {
+		return nil, err
+	}
+	u := &update[K, V]{write: k.write(op), mark: remote.NewMark(k.write(op))}
 	if c.store != nil {
 		_, end := c.report.span(ctx, EventRedisCall, "write", 1)
-		u.mark = c.store.Begin(u.write)
-		end(u.mark.Err)
-		if u.mark.Err != nil && requireRedis {
-			return u, fmt.Errorf("%w: %w", ErrUnavailable, u.mark.Err)
+		u.first = c.store.Begin(u.mark)
+		end(u.first.Err)
+		if u.first.Err != nil && requireRedis {
+			c.work.Done()
+			return nil, fmt.Errorf("%w: %w", ErrUnavailable, u.first.Err)
 		}
 	}
 	c.mu.Lock()
 	defer c.unlock()
 	u.flight, u.began = c.takeOffLocked(nil, k), c.now()
+	c.updates[u] = u.first.At.Epoch
 	return u, nil
 }
 
 // finish makes the second write, and caches the value if it is surely the database's last.
-func (c *Cache[K, V]) finish(ctx context.Context, u update[K, V], value *V) error {
+func (c *Cache[K, V]) finish(ctx context.Context, u *update[K, V], value *V, doubt remote.Doubt) error {
+	defer c.work.Done()
+	c.mu.Lock()
+	delete(c.updates, u)
+	if c.lag != nil && doubt.For > 0 {
+		c.lag.mark(u.write, c.now()+doubt.For)
+	}
+	c.unlock()
+
 	f := u.flight
 	var d draft[V]
 	if value != nil {
@@ -109,7 +144,7 @@ func (c *Cache[K, V]) finish(ctx context.Context, u update[K, V], value *V) erro
 	sentAt := c.now()
 	if c.store != nil {
 		_, end := c.report.span(ctx, EventRedisCall, "write", 1)
-		stored = c.store.End(u.mark, d.sealed, d.remoteTTL())
+		stored = c.store.End(u.mark, u.first.At, doubt, d.sealed, d.remoteTTL())
 		end(stored.Err)
 	}
 
@@ -130,6 +165,6 @@ func (c *Cache[K, V]) draftWritten(f *flight[K, V], value V) draft[V] {
 			return draft[V]{}
 		}
 	}
-	f.hot = c.opts.Values.HotTTL > 0 && c.isHot(f.key)
+	f.hot = c.takesHotTTL(f.key)
 	return c.draft(f, row[V]{value: value}, c.store != nil)
 }

@@ -68,11 +68,23 @@ func (c *Cache[K, V]) everywhere(op versioning.Op, name string) []versioning.Wri
 	return writes
 }
 
-// write is the write path: tell Redis, or queue; then apply locally.
-func (c *Cache[K, V]) write(ctx context.Context, writes []versioning.Write) (err error) {
-	if c.isClosed() {
+// startWrite keeps Close waiting until the caller calls c.work.Done.
+func (c *Cache[K, V]) startWrite() error {
+	c.mu.Lock()
+	defer c.unlock()
+	if c.closed {
 		return ErrClosed
 	}
+	c.work.Add(1)
+	return nil
+}
+
+// write is the write path: tell Redis, or queue; then apply locally.
+func (c *Cache[K, V]) write(ctx context.Context, writes []versioning.Write) (err error) {
+	if err := c.startWrite(); err != nil {
+		return err
+	}
+	defer c.work.Done()
 	results := make([]remote.Written, len(writes))
 	if c.store != nil && len(writes) > 0 {
 		_, end := c.report.span(ctx, EventRedisCall, "write", len(writes))
@@ -100,15 +112,15 @@ func (c *Cache[K, V]) commit(writes []versioning.Write, results []remote.Written
 		if results[i].Err != nil && c.queue.Add(w) {
 			overflows++
 		}
-		if c.lag != nil {
-			c.lag.mark(w, c.now()+c.opts.Consistency.ReplicaLag)
+		if lag := c.opts.Consistency.ReplicaLag; c.lag != nil && lag > 0 {
+			c.lag.mark(w, c.now()+lag)
 		}
 		c.applyLocked(w, results[i].At)
 	}
 	if e != nil {
 		c.installLocked(own, e)
 	}
-	closed := c.closed
+	flushed := c.flushed
 	c.unlock()
 
 	c.report.writes.Add(uint64(len(writes)))
@@ -121,7 +133,7 @@ func (c *Cache[K, V]) commit(writes []versioning.Write, results []remote.Written
 			}
 		}
 	}
-	if err != nil && closed { // nobody is left to replay it
+	if err != nil && flushed { // nobody is left to replay it
 		return c.flush()
 	} else if err != nil {
 		c.wakeReplay.send()

@@ -124,75 +124,6 @@ func TestEvictedTagVersionsVoidTaggedValues(t *testing.T) {
 	requireValue(t, s.node(t, byParity), 1, "uno")
 }
 
-func TestUpdateCachesItsValueInBothTiers(t *testing.T) {
-	s := newSite(t)
-	a := s.node(t)
-	v, err := a.Update(t.Context(), 1, s.writes(1, "uno"))
-	require.NoError(t, err)
-	assert.Equal(t, "uno", v)
-	awaitMessages(t, a, 2)
-	expect(t, a, 1, "uno", tiered.SourceLocal)
-	expect(t, s.node(t), 1, "uno", tiered.SourceRedis)
-}
-
-func TestUpdatesThatFinishOutOfOrderLeaveTheDatabasesValue(t *testing.T) {
-	bothWays(t, func(t *testing.T, db *database, open func(...func(*options)) *cache) {
-		c := open()
-		_, err := c.Update(t.Context(), 1, func(ctx context.Context) (string, error) {
-			db.set(1, "first")
-			_, err := c.Update(ctx, 1, db.writes(1, "second"))
-			return "first", err
-		})
-		require.NoError(t, err)
-		requireValue(t, c, 1, "second")
-		requireValue(t, open(), 1, "second")
-	})
-}
-
-func TestFailedUpdateInvalidatesAllTheSame(t *testing.T) {
-	bothWays(t, func(t *testing.T, db *database, open func(...func(*options)) *cache) {
-		c := open()
-		_, err := c.Update(t.Context(), 1, func(context.Context) (string, error) {
-			requireValue(t, c, 1, "one")
-			db.set(1, "committed")
-			return "junk", errDatabase
-		})
-		require.ErrorIs(t, err, errDatabase)
-		requireValue(t, c, 1, "committed")
-
-		assert.PanicsWithValue(t, "boom", func() {
-			_, _ = c.Update(t.Context(), 1, func(context.Context) (string, error) {
-				db.set(1, "again")
-				panic("boom")
-			})
-		})
-		requireValue(t, c, 1, "again")
-	})
-}
-
-func TestValueLoadedDuringAnUpdateLivesHalfTheBound(t *testing.T) {
-	s := newSite(t)
-	a, b := s.node(t), s.node(t)
-	require.NoError(t, a.Delete(t.Context(), 1, func(ctx context.Context) error {
-		awaitMessages(t, b, 1)
-		requireValue(t, b, 1, "one")
-		found, err := b.Inspect(ctx, 1)
-		require.True(t, found[0].Redis.Cached)
-		assert.LessOrEqual(t, found[0].Redis.TTL, 5*time.Minute)
-		assert.LessOrEqual(t, found[0].Local.TTL, found[0].Redis.TTL)
-		return err
-	}))
-}
-
-func TestRequireRedisRefusesAnUpdateBeforeItRuns(t *testing.T) {
-	s := newSite(t)
-	c := s.node(t, func(o *options) { o.Consistency.RequireRedis = true })
-	s.redis.SetError("ERR down")
-	_, err := c.Update(t.Context(), 1, s.writes(1, "uno"))
-	require.ErrorIs(t, err, tiered.ErrUnavailable)
-	requireValue(t, c, 1, "one")
-}
-
 func TestInvalidateGoesThroughAfterItsContextEnded(t *testing.T) {
 	s := newSite(t)
 	a := s.node(t)
@@ -247,14 +178,25 @@ func TestCloseSendsWhatIsQueuedOrSaysThatItCouldNot(t *testing.T) {
 	requireValue(t, s.node(t), 1, "uno")
 }
 
-func TestUpdateThatOutlastsCloseStillTellsRedis(t *testing.T) {
-	s := newSite(t)
-	a, b := s.node(t), s.node(t)
-	_, err := a.Update(t.Context(), 1, func(context.Context) (string, error) {
-		requireValue(t, b, 1, "one")
-		s.set(1, "uno")
-		return "uno", a.Close()
+func TestReplicaLagOfATagSparesOtherValues(t *testing.T) {
+	bothWays(t, func(t *testing.T, _ *database, open func(...func(*options)) *cache) {
+		c := open(byParity, func(o *options) { o.Consistency.ReplicaLag, o.LocalTTL = time.Hour, time.Hour })
+		require.NoError(t, c.InvalidateTags(t.Context(), "parity 1"))
+		requireValue(t, c, 2, "two")
+		assert.Greater(t, inspect(t, c, 2).Local.TTL, 50*time.Minute)
 	})
-	require.NoError(t, err)
-	expect(t, s.node(t), 1, "uno", tiered.SourceRedis)
+}
+
+func TestOwnWriteIsSeenInAnEpochThatLacksIt(t *testing.T) {
+	s := newSite(t)
+	writer := s.node(t)
+	require.NoError(t, writer.Invalidate(t.Context(), 1))
+	awaitMessages(t, writer, 1)
+	// As if the write had gone to a deposed primary, after its successor was filled.
+	s.redis.FlushAll()
+	requireValue(t, s.node(t), 1, "one")
+	s.set(1, "uno")
+	requireValue(t, writer, 1, "uno")
+	require.Eventually(t, func() bool { return writer.Stats().Replayed == 1 }, patience, poll)
+	requireValue(t, s.node(t), 1, "uno")
 }

@@ -15,6 +15,7 @@ const maxClaims = 8
 type Witness struct {
 	mu     sync.Mutex
 	claims []claim
+	last   Position // of this node's own writes
 }
 
 type claim struct {
@@ -26,6 +27,9 @@ type claim struct {
 func (w *Witness) Saw(at Position, wrote bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	if wrote && !w.last.Includes(at) {
+		w.last = at
+	}
 	i := slices.IndexFunc(w.claims, func(c claim) bool { return c.at.sameTerm(at) })
 	switch {
 	case i >= 0:
@@ -50,6 +54,13 @@ func (w *Witness) Claims() []Position {
 		claims[i] = c.at
 	}
 	return claims
+}
+
+// LastWrite returns the position of this node's last write, or zero.
+func (w *Witness) LastWrite() Position {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.last
 }
 
 // Settle forgets the claims on past terms that a heartbeat has presented, given

@@ -5,7 +5,7 @@
 -- ARGV[4]  the schema whose value to delete; the version key voids the others
 -- ARGV[5]  milliseconds of replica lag
 
-local MAX_TAGS, VERSION_LIFE = 10000, 60000
+local MAX_TAGS, MAX_RECEIPTS, VERSION_LIFE = 10000, 10000, 60000
 local schema, lag = ARGV[4], tonumber(ARGV[5])
 local messages, blooms = {}, nil
 
@@ -16,6 +16,11 @@ end
 
 -- Nothing rolls back, so messages go last. Returns whether one was refused.
 local function publish()
+  if anonymous and node then
+    local key = prefix .. 'receipts'
+    if force('ZADD', key, int(seq), node) == 1 then redis.call('ZREMRANGEBYRANK', key, 0, -MAX_RECEIPTS - 1) end
+    redis.call('PEXPIRE', key, RECORD_LIFE)
+  end
   local refused = false
   for _, m in ipairs(messages) do
     refused = type(redis.pcall('PUBLISH', ARGV[2] .. m[1], m[2])) == 'table' or refused
@@ -47,10 +52,6 @@ local function changeKey(op, name, life)
   if lag > 0 then mark(name, 'lag', lag) end
 end
 
-local function markAll()
-  if lag > 0 then redis.call('HSET', record, 'lag_until', int(math.max(millis() + lag, field('lag_until')))) end
-end
-
 -- A tag missing from the set counts as written at tag_floor.
 local function changeTag(tag)
   local key = prefix .. 'tags'
@@ -67,7 +68,7 @@ local function changeTag(tag)
     redis.call('HSET', record, 'tag_floor', int(tonumber(oldest[2])))
     redis.call('ZREM', key, oldest[1])
   end
-  markAll()
+  if lag > 0 then hold(prefix .. 'tag-marks', table.concat(hex), lag + TAG_MARK_EXTRA) end
 end
 
 -- A Clear may stand for rows that nobody named, so the filter goes too.
@@ -77,5 +78,5 @@ local function clear()
   advance('clear', '')
   cleared = seq
   redis.call('HSET', record, 'cleared', int(seq))
-  markAll()
+  if lag > 0 then redis.call('HSET', record, 'lag_until', int(math.max(millis() + lag, field('lag_until')))) end
 end

@@ -14,6 +14,7 @@ open(strict)
 if settling then return answer(true) end
 
 local bloom
+local room = 1048576 -- bytes of values in one reply; keys past that are to be asked for again
 local function miss(name)
   if ARGV[4] == '' then return add('miss') end
   local leaseKey = prefix .. 'lease:' .. name
@@ -43,9 +44,11 @@ local function fetch(name, known)
     if string.find(ARGV[3], 'c', 1, true) then return add('miss') end
     maxAge = tonumber(age)
   end
+  if room <= 0 then return add('again') end
   local valueKey = prefix .. 'value:' .. ARGV[2] .. ':' .. name
   local found = redis.call('MGET', versionKey, valueKey)
   if found[1] and found[2] then
+    room = room - #found[2]
     local e, version, basis, life, tags = string.match(found[2], '^1 (%d+) (%d+) (%d+) (%d+) ([%x,]*) ')
     if version == found[1] and tonumber(e) == epoch and current(tonumber(basis), tags) then
       local left = redis.call('PTTL', valueKey)

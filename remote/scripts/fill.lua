@@ -2,9 +2,17 @@
 --
 -- ARGV[2]     the schema
 -- ARGV[3]     milliseconds that a value may outlive a lease taken under a mark
--- ARGV[4...]  key, lease, life in milliseconds (0 stores nothing), sealed value
+-- ARGV[4...]  key, lease, life in milliseconds, sealed value. A life of 0 stores
+--             nothing, and a negative one keeps the lease for that long instead.
 --
 -- Replies with each value's version and life, or zeros.
+
+-- A value's tags are known only after its load, so their marks are looked up here.
+local function tagMarked(tags, taken)
+  for tag in string.gmatch(tagged > 0 and tags or '', '(%x*),') do
+    if (force('ZSCORE', prefix .. 'tag-marks', tag) or 0) - TAG_MARK_EXTRA >= taken then return true end
+  end
+end
 
 local function fill(name, lease, life, sealed)
   local leaseKey = prefix .. 'lease:' .. name
@@ -12,10 +20,16 @@ local function fill(name, lease, life, sealed)
   -- The whole lease must match: a delayed copy of the fetch can take a later
   -- one with the same token.
   if found[1] ~= lease then return add(0) end
+  if life < 0 then
+    redis.call('PEXPIRE', leaseKey, int(-life))
+    return add(0)
+  end
   redis.call('DEL', leaseKey)
   local token, basis, taken, marked = parseLease(lease)
-  if marked then life = math.min(life, ARGV[3] - math.abs(millis() - taken)) end
-  if not token or life <= 0 or not current(basis, tagsOf(sealed)) then return add(0) end
+  if not token or life == 0 then return add(0) end
+  local tags = tagsOf(sealed)
+  if marked or tagMarked(tags, taken) then life = math.min(life, ARGV[3] - math.abs(millis() - taken)) end
+  if life <= 0 or not current(basis, tags) then return add(0) end
 
   -- A version ahead of seq is left from another epoch; a write would repeat it.
   local version = tonumber(string.match(found[2] or '', '^[1-9]%d*$') or seq)

@@ -4,18 +4,26 @@
 -- ARGV[3]  milliseconds for which the caller counts as present
 -- ARGV[4]  the departed rivals that the caller has cleared up after
 -- ARGV[5]  milliseconds that a new server takes to settle
+-- ARGV[6]  the staleness bound in milliseconds
 --
 -- Replies with a present rival's count or 0, the departed rivals, and the filter's
 -- life. The flag says that the server is settling.
 
 -- The first command is a write that a replica or a full server refuses.
 local counts = prefix .. 'counts'
-local ends = math.max(millis() + ARGV[3], tonumber(force('HGET', counts, ARGV[2]) or 0) or 0)
-redis.call('HSET', counts, ARGV[2], int(ends))
+local present = tonumber(force('HGET', counts, ARGV[2]) or 0) or 0
+redis.call('HSET', counts, ARGV[2], int(math.max(millis() + ARGV[3], present)))
 redis.call('PEXPIRE', counts, RECORD_LIFE)
 
 open(true)
 redis.call('PEXPIRE', record, RECORD_LIFE)
+redis.call('PEXPIRE', prefix .. 'tags', RECORD_LIFE)
+if anonymous then redis.call('PEXPIRE', prefix .. 'receipts', RECORD_LIFE) end
+
+-- No node has been here for a bound. One that deferred a write meanwhile may
+-- never replay it, and the filter would then deny its row.
+if millis() - (present - ARGV[3]) > tonumber(ARGV[6]) then redis.call('DEL', prefix .. 'filter', prefix .. 'filter-next') end
+
 if settling and math.abs(millis() - settling) >= tonumber(ARGV[5]) then
   redis.call('HDEL', record, 'settling')
   settling = nil

@@ -3,9 +3,11 @@
 -- KEYS[1]  the partition record. The other keys share its prefix, and so its slot.
 -- KEYS[2]  a key that never exists. A cluster refuses a script with a missing key
 --          while its slot migrates, when the partition is split over two servers.
--- ARGV[1]  the caller's claims: "epoch term seq," for each term that it has seen.
+-- ARGV[1]  the caller's claims: "epoch term seq," for each term that it has seen,
+--          after "node:epoch:seq," for its own last write.
 
 local RECORD_LIFE = 86400000
+local TAG_MARK_EXTRA = 600000 -- a tag's mark is kept this long past its end, for slow loads to find
 local record = KEYS[1]
 local prefix = string.sub(record, 1, -10)
 
@@ -52,6 +54,15 @@ local function lost()
   return false
 end
 
+-- Where INFO is not allowed, a change of server goes unseen, and other writes can
+-- take the number of a lost one. Writers then leave receipts, and look for them.
+local node, anonymous
+local function receiptLost()
+  local id, e, s = string.match(ARGV[1], '^(%w+):(%d+):(%d+),')
+  node = id
+  return anonymous and tonumber(e) == epoch and tonumber(force('ZSCORE', prefix .. 'receipts', id or '') or 0) < tonumber(s or 0)
+end
+
 -- Checks the record against the claims and, with identify, against the server.
 -- Writes always identify: one that took the number of a lost write would hide it.
 local function open(identify)
@@ -59,6 +70,7 @@ local function open(identify)
   local info = redis.pcall('INFO', 'server')
   local at = type(info) == 'string' and string.find(info, 'run_id:', 1, true)
   local server = at and string.sub(info, at + 7, at + 46)
+  anonymous = not server
   local known = whole and redis.call('HGET', record, 'server')
 
   if server and known and server ~= known then
@@ -66,7 +78,7 @@ local function open(identify)
     term, settling = math.max(micros(), term + 1), millis()
     redis.call('HSET', record, 'term', int(term), 'last_term', int(last), 'last_seq', int(seq), 'settling', int(settling))
   end
-  if lost() then
+  if receiptLost() or lost() then
     epoch = math.max(micros(), (epoch or 0) + 1, (term or 0) + 1)
     for e in string.gmatch(ARGV[1], '(%d+) %d+ %d+') do epoch = math.max(epoch, e + 1) end
     term, seq, cleared, tagged = epoch, 1, 0, 0
@@ -74,7 +86,7 @@ local function open(identify)
     redis.call('HSET', record, 'epoch', int(epoch), 'term', int(term), 'seq', 1, 'cleared', 0, 'tagged', 0,
       'tag_floor', 0, 'last_term', 0, 'last_seq', 0, 'format', 1)
     redis.call('PEXPIRE', record, RECORD_LIFE)
-    redis.call('DEL', prefix .. 'tags', prefix .. 'filter', prefix .. 'filter-next')
+    redis.call('DEL', prefix .. 'tags', prefix .. 'receipts', prefix .. 'filter', prefix .. 'filter-next')
   end
   if server and server ~= known then redis.call('HSET', record, 'server', server) end
 end
