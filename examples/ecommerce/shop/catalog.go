@@ -1,0 +1,150 @@
+package shop
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"time"
+
+	"github.com/tiercache/tiercache/tiered"
+)
+
+// CacheOptions returns the shop's cache settings, but for Redis and the logger.
+func CacheOptions(repo Repository) tiered.Options[int64, Product] {
+	return tiered.Options[int64, Product]{
+		Name:     "product",
+		Load:     repo.Product,
+		LoadMany: repo.Products,
+		NotFound: sql.ErrNoRows,
+
+		MaxEntries:  10_000,
+		LocalTTL:    5 * time.Minute,
+		RemoteTTL:   time.Hour,
+		Consistency: tiered.ConsistencyOptions{SweepInterval: 30 * time.Second},
+		// A page has 50 ms. A miss may wait for Redis twice, to fetch and to
+		// store, and must leave time for the database.
+		Remote: tiered.RemoteOptions{ReadBudget: 20 * time.Millisecond},
+
+		Values: tiered.ValueOptions[int64, Product]{
+			Tags: func(_ int64, p Product) []string { return []string{categoryTag(p.Category)} },
+		},
+		Filter: tiered.FilterOptions[int64]{Keys: repo.IDs, ExpectedKeys: 100_000},
+		Loader: tiered.LoaderOptions[int64, Product]{
+			Timeout: 2 * time.Second, MaxConcurrent: 32, MaxPerSecond: 10_000, BreakAfter: 20,
+		},
+	}
+}
+
+func categoryTag(category string) string { return "category:" + category }
+
+// A Catalog reads products through the cache and tells it of every write.
+type Catalog struct {
+	Repo  Repository
+	Cache *tiered.Cache[int64, Product]
+}
+
+// Product returns one product and the tier that had it.
+func (c Catalog) Product(ctx context.Context, id int64) (tiered.Result[Product], error) {
+	return c.Cache.Lookup(ctx, id)
+}
+
+// Products returns the products that exist, in the order of ids.
+func (c Catalog) Products(ctx context.Context, ids []int64) ([]Product, error) {
+	found, err := c.Cache.GetMany(ctx, ids)
+	if err != nil {
+		return nil, err
+	}
+	products := make([]Product, 0, len(found))
+	for _, id := range ids {
+		if p, ok := found[id]; ok {
+			products = append(products, p)
+		}
+	}
+	return products, nil
+}
+
+// List returns a page of a category, or of all products. The ids come from the
+// database's index and the products from the cache, so there is no cached
+// list to keep up to date.
+func (c Catalog) List(ctx context.Context, category string, after int64, limit int) ([]Product, error) {
+	var ids []int64
+	for id, err := range c.Repo.PageIDs(ctx, category, after, limit) {
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, id)
+	}
+	return c.Products(ctx, ids)
+}
+
+// Change sets a product's price, stock or promotion.
+func (c Catalog) Change(ctx context.Context, id int64, change Change) (Product, error) {
+	if err := change.Check(); err != nil {
+		return Product{}, err
+	}
+	return c.Cache.Update(ctx, id, func(ctx context.Context) (Product, error) {
+		return c.Repo.Change(ctx, id, change)
+	})
+}
+
+// Purchase takes quantity from a product's stock. Trouble with Redis does not
+// make it fail, so a purchase that was committed is not retried.
+func (c Catalog) Purchase(ctx context.Context, id, quantity int64) (Product, error) {
+	if quantity < 1 || quantity > maxAmount {
+		return Product{}, invalid("quantity must be from 1 to %d", maxAmount)
+	}
+	return c.Cache.Update(ctx, id, func(ctx context.Context) (Product, error) {
+		return c.Repo.TakeStock(ctx, id, quantity)
+	})
+}
+
+// Delete removes a product.
+func (c Catalog) Delete(ctx context.Context, id int64) error {
+	return c.Cache.Delete(ctx, id, func(ctx context.Context) error { return c.Repo.Delete(ctx, id) })
+}
+
+// Create adds a product. The id is known only after the insert, so the cache
+// is told then: it forgets any "not found" and adds the id to its filter.
+func (c Catalog) Create(ctx context.Context, d Draft) (Product, error) {
+	if err := d.checkComplete(); err != nil {
+		return Product{}, err
+	}
+	ctx, cancel := detach(ctx)
+	defer cancel()
+	p, err := c.Repo.Insert(ctx, d)
+	if err != nil {
+		return Product{}, err
+	}
+	return p, unlessDeferred(c.Cache.Invalidate(context.WithoutCancel(ctx), p.ID))
+}
+
+// Promote sets the promotion of a whole category and counts its products. One
+// tag invalidates them all.
+func (c Catalog) Promote(ctx context.Context, category, promotion string) (int64, error) {
+	if err := checkCategory(category); err != nil {
+		return 0, err
+	}
+	if err := (Change{Promotion: &promotion}).Check(); err != nil {
+		return 0, err
+	}
+	ctx, cancel := detach(ctx)
+	defer cancel()
+	n, err := c.Repo.Promote(ctx, category, promotion)
+	// Also after an error: a statement whose reply was lost may have committed.
+	told := c.Cache.InvalidateTags(context.WithoutCancel(ctx), categoryTag(category))
+	return n, errors.Join(err, unlessDeferred(told))
+}
+
+// detach keeps a client that hangs up from ending a write half way, committed
+// but not reported to the cache.
+func detach(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
+}
+
+// unlessDeferred drops ErrDeferred: the cache repeats the write when Redis returns.
+func unlessDeferred(err error) error {
+	if errors.Is(err, tiered.ErrDeferred) {
+		return nil
+	}
+	return err
+}
