@@ -3,6 +3,8 @@ package local
 import (
 	"fmt"
 	"time"
+
+	"github.com/tiercache/tiercache/local/internal/entry"
 )
 
 // Write describes a write to Options.BeforeWrite.
@@ -55,11 +57,8 @@ func (c *Cache[K, V]) compute(
 	key K, ttl time.Duration, derives bool, fn func(V, bool) (V, Action),
 ) (value V, ok bool, err error) {
 	w := write[K, V]{key: key, hash: c.hash(key), now: unread}
-	applied := c.claimed(&w, nil, func() bool {
-		old := c.find(w.hash, key)
-		if value, _, ok = c.read(old); !ok {
-			old = nil
-		}
+	applied := c.claimed(&w, nil, func(old *entry.Entry[K, V], current V) bool {
+		value, ok = current, old != nil
 		switch next, action := fn(value, ok); action {
 		case Keep:
 		case Store:
@@ -97,14 +96,21 @@ func (c *Cache[K, V]) permit(w Write[K, V]) error {
 	return err
 }
 
-// claimed claims w's key, lets decide prepare w, and applies it if decide returns
-// true. The result of a flight is applied only if it is still wanted. The caller
-// settles a write that was applied.
-func (c *Cache[K, V]) claimed(w *write[K, V], from *flight[K, V], decide func() bool) (applied bool) {
+// decider prepares a write, given the key's live entry and value or nil and
+// zero, and reports whether to apply it.
+type decider[K comparable, V any] func(old *entry.Entry[K, V], current V) bool
+
+// claimed claims w's key and applies w as decide says. The result of a flight is
+// applied only if it is still wanted. The caller settles a write that was applied.
+func (c *Cache[K, V]) claimed(w *write[K, V], from *flight[K, V], decide decider[K, V]) (applied bool) {
 	s := c.shard(w.hash)
-	held := s.claim(w.key)
+	held, old := c.claim(s, w.hash, w.key)
 	defer s.release(held)
-	if !decide() {
+	current, _, live := c.read(old)
+	if !live {
+		old = nil
+	}
+	if !decide(old, current) {
 		return false
 	}
 	s.mu.Lock()

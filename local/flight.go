@@ -193,9 +193,9 @@ func (c *Cache[K, V]) store(f *flight[K, V], values func(K) (V, bool)) (w write[
 	}()
 	value, found := values(f.key)
 	w = write[K, V]{key: f.key, hash: f.hash, now: unread}
-	applied = c.claimed(&w, f, func() bool {
+	applied = c.claimed(&w, f, func(old *entry.Entry[K, V], _ V) bool {
 		if found {
-			c.prepare(&w, value, 0, c.liveEntry(f.hash, f.key))
+			c.prepare(&w, value, 0, old)
 		}
 		return true
 	})
@@ -205,15 +205,6 @@ func (c *Cache[K, V]) store(f *flight[K, V], values func(K) (V, bool)) (w write[
 		f.err = ErrNotFound
 	}
 	return w, applied
-}
-
-// liveEntry returns key's entry, or nil if it is missing, expired or collected.
-func (c *Cache[K, V]) liveEntry(hash uint32, key K) *entry.Entry[K, V] {
-	e := c.find(hash, key)
-	if _, _, ok := c.read(e); !ok {
-		return nil
-	}
-	return e
 }
 
 // panicked logs a recovered panic and returns it as an error.

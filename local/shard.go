@@ -41,12 +41,14 @@ func (s *shard[K, V]) lockKey(key K) {
 	}
 }
 
-func (s *shard[K, V]) claim(key K) *claim[K] {
+// claim claims key and returns its entry, live or not, as of that same moment:
+// whatever overtakes the claim then also comes after what its holder has read.
+func (c *Cache[K, V]) claim(s *shard[K, V], hash uint32, key K) (*claim[K], *entry.Entry[K, V]) {
 	held := &claim[K]{key: key}
 	s.lockKey(key)
+	defer s.mu.Unlock()
 	s.claims = append(s.claims, held)
-	s.mu.Unlock()
-	return held
+	return held, c.find(hash, key)
 }
 
 func (s *shard[K, V]) release(held *claim[K]) {

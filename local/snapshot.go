@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tiercache/tiercache/local/internal/entry"
 	"github.com/tiercache/tiercache/local/internal/snapshot"
 )
 
@@ -86,8 +87,8 @@ func (c *Cache[K, V]) left(d time.Duration, origin snapshot.Origin) time.Duratio
 
 func (c *Cache[K, V]) restore(r snapshot.Record[K, V], origin snapshot.Origin) bool {
 	w := write[K, V]{key: r.Key, hash: c.hash(r.Key)}
-	applied := c.claimed(&w, nil, func() bool {
-		if c.liveEntry(w.hash, w.key) != nil || c.shard(w.hash).loading(w.key) {
+	applied := c.claimed(&w, nil, func(old *entry.Entry[K, V], _ V) bool {
+		if old != nil || c.shard(w.hash).loading(w.key) {
 			return false
 		}
 		// An entry keeps its own lifetime, unless it had none or this cache is stricter.
