@@ -13,8 +13,8 @@ import (
 func configurations() map[string]Options[int, int] {
 	bounds := map[string]Options[int, int]{
 		"unbounded":  {InitialCapacity: 50},
-		"count":      {MaxEntries: 8},
-		"doorkeeper": {MaxEntries: 20, Doorkeeper: true, BeforeWrite: refuseMultiplesOf13},
+		"count":      {MaxEntries: 3},
+		"doorkeeper": {MaxEntries: 8, Doorkeeper: true, BeforeWrite: refuseMultiplesOf13},
 		"weight":     {MaxWeight: 30, Weigher: func(_, value int) int64 { return int64(value % 35) }},
 	}
 	all := map[string]Options[int, int]{}
@@ -54,6 +54,7 @@ type model struct {
 	bound   int64
 	stats   Stats
 	values  int
+	keys    int // the highest key in this run
 }
 
 type modelEntry struct {
@@ -177,7 +178,7 @@ func (m *model) checkSettled(t *rapid.T) {
 }
 
 func (m *model) step(t *rapid.T) {
-	key := rapid.IntRange(0, 30).Draw(t, "key")
+	key := rapid.IntRange(0, m.keys).Draw(t, "key")
 	span := rapid.SampledFrom([]time.Duration{1, time.Millisecond, time.Second, 2 * time.Second, time.Hour}).Draw(t, "span")
 	switch rapid.SampledFrom([]string{
 		"Set", "Set", "Set", "Get", "Get", "SetWithTTL", "SetIfAbsent", "Delete", "wait", "CleanUp", "SetMax", "Clear",
@@ -225,6 +226,7 @@ func TestTheCacheBehavesLikeAMapWithDeadlines(t *testing.T) {
 			m := &model{opts: opts, entries: map[int]modelEntry{}, owed: map[int]Cause{}}
 			m.opts.Now, m.opts.OnRemoval = m.clock.Now, m.log.add
 			m.bound = max(int64(opts.MaxEntries), opts.MaxWeight)
+			m.keys = rapid.SampledFrom([]int{1, 4, 30}).Draw(t, "keys")
 			var err error
 			m.c, err = New(m.opts)
 			require.NoError(t, err)
