@@ -17,6 +17,7 @@ import (
 
 	"github.com/tiercache/tiercache/benchmarks/twotier/product"
 	"github.com/tiercache/tiercache/tiered"
+	"github.com/tiercache/tiercache/tiered/tieredcbor"
 )
 
 const ttl = time.Hour
@@ -40,12 +41,18 @@ type contender struct {
 	open   func(r *rig, capacity int) node
 }
 
-// In the first league each library has its default codec, or JSON if it has none.
+// In the first league each library has its default codec, or JSON if it has
+// none. In the second all have the same one, which leaves only the caches to differ.
 var contenders = []contender{
 	{"tiered", "default", false, openTiered(nil)},
 	{"go-redis/cache", "default", true, openRedisCache(nil)},
 	{"rueidisaside", "default", true, openRueidis(tiered.JSON[product.Product]())},
+	{"tiered, CBOR", "cbor", false, openTiered(cbor)},
+	{"go-redis/cache, CBOR", "cbor", true, openRedisCache(cbor)},
+	{"rueidisaside, CBOR", "cbor", true, openRueidis(cbor)},
 }
+
+var cbor = tieredcbor.Codec[product.Product]()
 
 // bare is the floor: go-redis alone, with no local tier and no decoding.
 var bare = contender{"bare go-redis", "default", false, openBare}

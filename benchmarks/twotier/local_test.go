@@ -18,7 +18,7 @@ import (
 
 const (
 	localKeys = 1 << 12
-	localOps  = 2_000_000
+	localOps  = 1_000_000
 
 	// peerShare divides the operations of a contender that decodes on every hit.
 	peerShare = 20
@@ -37,26 +37,37 @@ func BenchmarkLocalHit(b *testing.B) {
 // A reader reads the i-th key.
 type reader func(ctx context.Context, i int) (int64, error)
 
+func over[K any](keys []K, get func(context.Context, K) (int64, error)) reader {
+	return func(ctx context.Context, i int) (int64, error) { return get(ctx, keys[i]) }
+}
+
+// These take part only here.
+var (
+	otterByName = contender{name: "otter", league: "default"}
+	otterByID   = contender{name: "otter, int keys", league: "default"}
+	tieredByID  = contender{name: "tiered, int keys", league: "default"}
+)
+
 // localHit reads keys that every local tier holds, in random order.
 func (r *rig) localHit(goroutines int, with caller) {
 	ids := make([]int64, localKeys)
 	for i := range ids {
 		ids[i] = int64(1e6 + i)
 	}
-	names := keysFor(contenders[0], localKeys)
-	readers := map[string]reader{
-		"otter":            otterReader(r, names, ids),
-		"otter, int keys":  otterReader(r, ids, ids),
-		"tiered, int keys": r.intReader(ids),
-	}
-	field := r.pick(append(slices.Clone(contenders),
-		contender{name: "tiered, int keys", league: "default"},
-		contender{name: "otter", league: "default"}, contender{name: "otter, int keys", league: "default"})...)
+	readers := map[string]reader{}
+	field := r.pick(append(slices.Clone(contenders), otterByName, tieredByID, otterByID)...)
 	for _, c := range field {
-		if c.open != nil {
-			n, keys := c.open(r, 2*localKeys), keysFor(c, localKeys)
+		switch c.name {
+		case tieredByID.name:
+			readers[c.name] = over(ids, r.tieredReader())
+		case otterByID.name:
+			readers[c.name] = over(ids, otterReader(r, func(id int64) int64 { return id }))
+		case otterByName.name:
+			readers[c.name] = over(keysFor(c, localKeys), otterReader(r, idOf))
+		default:
+			n := c.open(r, 2*localKeys)
 			defer n.close()
-			readers[c.name] = func(ctx context.Context, i int) (int64, error) { return n.get(ctx, keys[i]) }
+			readers[c.name] = over(keysFor(c, localKeys), n.get)
 		}
 	}
 
@@ -74,7 +85,8 @@ func (r *rig) localHit(goroutines int, with caller) {
 	}
 	for _, c := range field {
 		run(c, 8, localKeys)
-		run(c, 8, localKeys) // rueidisaside keeps a value from its second read
+		run(c, 8, localKeys) // the fills come back to rueidisaside as invalidations, which must pass
+		run(c, 8, localKeys)
 	}
 	loads := r.loads.Load()
 	costs := r.medians(len(field), func(i int) cost {
@@ -89,22 +101,22 @@ func (r *rig) localHit(goroutines int, with caller) {
 }
 
 func localTable(title string, field []contender, costs []cost) *report.Table {
-	t := &report.Table{Title: title, Decimals: 2, Columns: []string{"ns", "better peer ÷ this", "this ÷ otter", "allocations", "round trips"}}
+	t := &report.Table{Title: title, Decimals: 2, Columns: []string{"ns", "better peer ÷ this", "this ÷ otter", "own CPU ns", "allocations"}}
 	for i, c := range field {
-		otterName, otterNanos := "otter", math.NaN()
-		if c.name == "tiered, int keys" || c.name == "otter, int keys" {
-			otterName = "otter, int keys"
+		otterName, otterNanos := otterByName.name, math.NaN()
+		if c.name == tieredByID.name || c.name == otterByID.name {
+			otterName = otterByID.name
 		}
 		if at := slices.IndexFunc(field, func(c contender) bool { return c.name == otterName }); at >= 0 {
 			otterNanos = costs[at].nanos
 		}
 		own := costs[i]
-		t.Add(c.name, own.nanos, betterPeer(field, costs, c.league)/own.nanos, own.nanos/otterNanos, own.allocs, own.trips)
+		t.Add(c.name, own.nanos, betterPeer(field, costs, c.league)/own.nanos, own.nanos/otterNanos, own.cpuNanos, own.allocs)
 	}
 	return t
 }
 
-func (r *rig) intReader(ids []int64) reader {
+func (r *rig) tieredReader() func(context.Context, int64) (int64, error) {
 	c := newTiered(r, tiered.Options[int64, product.Product]{
 		Name: "by-id", Redis: r.server.Client(), MaxEntries: 2 * localKeys,
 		Load: func(_ context.Context, id int64) (product.Product, error) {
@@ -113,24 +125,26 @@ func (r *rig) intReader(ids []int64) reader {
 		},
 	})
 	r.tb.Cleanup(func() { r.check(c.Close()) })
-	return func(ctx context.Context, i int) (int64, error) {
-		p, err := c.Get(ctx, ids[i])
+	return func(ctx context.Context, id int64) (int64, error) {
+		p, err := c.Get(ctx, id)
 		return p.ID, err
 	}
 }
 
 // otterReader is a bare GetIfPresent with a TTL: no statistics, no loader, no Redis.
-func otterReader[K comparable](r *rig, keys []K, ids []int64) reader {
+func otterReader[K comparable](r *rig, idOf func(K) int64) func(context.Context, K) (int64, error) {
 	c, err := otter.New(&otter.Options[K, product.Product]{
 		MaximumSize: 2 * localKeys, ExpiryCalculator: otter.ExpiryWriting[K, product.Product](ttl),
 	})
 	r.check(err)
 	r.tb.Cleanup(func() { c.StopAllGoroutines() })
-	for i, key := range keys {
-		c.Set(key, product.New(ids[i]))
-	}
-	return func(_ context.Context, i int) (int64, error) {
-		p, _ := c.GetIfPresent(keys[i])
+	return func(_ context.Context, key K) (int64, error) {
+		p, ok := c.GetIfPresent(key)
+		if !ok {
+			r.loads.Add(1)
+			p = product.New(idOf(key))
+			c.Set(key, p)
+		}
 		return p.ID, nil
 	}
 }

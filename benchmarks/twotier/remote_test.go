@@ -114,11 +114,11 @@ func (s scenario) run(r *rig, goroutines int, with caller) {
 
 	t := &report.Table{
 		Title: fmt.Sprintf("%s: %d at a time, %s context", s.title, goroutines, with), Decimals: 2,
-		Columns: []string{"µs", "this ÷ better peer", "round trips", "Redis CPU µs", "allocations"},
+		Columns: []string{"µs", "this ÷ better peer", "round trips", "own CPU µs", "Redis CPU µs", "allocations"},
 	}
 	for i, c := range field {
 		own := costs[i]
-		t.Add(c.name, own.nanos/1e3, own.nanos/betterPeer(field, costs, c.league), own.trips, own.redisNanos/1e3, own.allocs)
+		t.Add(c.name, own.nanos/1e3, own.nanos/betterPeer(field, costs, c.league), own.trips, own.cpuNanos/1e3, own.redisNanos/1e3, own.allocs)
 	}
 	r.print(t)
 }

@@ -110,7 +110,7 @@ func (r *rig) spread(goroutines int, with caller, n int, op func(ctx context.Con
 
 // A cost is what one operation took. Trips counts the times that Redis read
 // from a socket, which is once for a command or a small pipeline.
-type cost struct{ nanos, allocs, trips, redisNanos float64 }
+type cost struct{ nanos, cpuNanos, allocs, trips, redisNanos float64 }
 
 // measure returns the cost of each of the n operations that run makes.
 func (r *rig) measure(n int, run func()) cost {
@@ -118,13 +118,16 @@ func (r *rig) measure(n int, run func()) cost {
 	var before, after runtime.MemStats
 	trips, cpu := r.redisWork()
 	runtime.ReadMemStats(&before)
-	start := time.Now()
+	start, used := time.Now(), r.cpuNanos()
 	run()
-	took := time.Since(start)
+	took, used := time.Since(start), r.cpuNanos()-used
 	runtime.ReadMemStats(&after)
 	tripsAfter, cpuAfter := r.redisWork()
 	each := 1 / float64(n)
-	return cost{float64(took) * each, float64(after.Mallocs-before.Mallocs) * each, (tripsAfter - trips - 1) * each, (cpuAfter - cpu) * each}
+	return cost{
+		nanos: float64(took) * each, cpuNanos: used * each, allocs: float64(after.Mallocs-before.Mallocs) * each,
+		trips: (tripsAfter - trips - 1) * each, redisNanos: (cpuAfter - cpu) * each,
+	}
 }
 
 // redisWork returns the server's socket reads, this call's included, and its CPU time in nanoseconds.
