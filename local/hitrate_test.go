@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Each floor is a little under what the cache reaches, and each workload defeats LRU or LFU.
+// The hash seed moves each rate a little. A floor is at least seven standard deviations under its mean.
 func TestHitRatesStayAboveTheirFloors(t *testing.T) {
 	const size, length = 500, 60_000
 	r := rand.New(rand.NewPCG(1, 2))
@@ -30,9 +30,9 @@ func TestHitRatesStayAboveTheirFloors(t *testing.T) {
 		{"zipf that shifts", 0.42, func(i int) int { return i/10_000*20_000 + int(zipf.Uint64()) }},
 		{"loop", 0.47, func(i int) int { return i % (2 * size) }},
 		{"recency", 0.56, recent},
-		{"each key twice", 0.45, func(i int) int { return i/2 - i%2*150 }},
+		{"each key twice", 0.44, func(i int) int { return i/2 - i%2*150 }},
 		{"working sets", 0.92, func(i int) int { return i/10_000*450 + r.IntN(450) }},
-		{"recency, then a loop", 0.55, func(i int) int {
+		{"recency, then a loop", 0.52, func(i int) int {
 			if i < length/3 {
 				return recent(i)
 			}

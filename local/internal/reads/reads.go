@@ -37,11 +37,13 @@ type ring struct {
 	ids   [ringSize]atomic.Uint32
 }
 
+// Updates have a ring of their own, since they must not count as hits.
+const hitRing, updateRing = 0, 1
+
 type stripe struct {
 	misses     atomic.Uint64
 	collisions atomic.Uint64
-	hits       ring
-	updates    ring
+	rings      [2]ring
 	_          [80]byte // rounds up to cache lines, with one to spare
 }
 
@@ -75,34 +77,19 @@ func (b *Buffer) own() *stripe {
 func (b *Buffer) Miss() { b.own().misses.Add(1) }
 
 // Hit counts a hit and records the use of id. It reports whether the ring is full.
-func (b *Buffer) Hit(id uint32) (full bool) {
-	s := b.own()
-	before := s.hits.count.Load()
-	n := s.hits.count.Add(1) - 1
-	if n != before {
-		b.collided(s)
-	}
-	return s.hits.record(n, id)
-}
+func (b *Buffer) Hit(id uint32) (full bool) { return b.record(hitRing, id) }
 
 // Update records a use of id that is not a hit. It reports whether the ring is full.
-func (b *Buffer) Update(id uint32) (full bool) {
-	s := b.own()
-	before := s.updates.count.Load()
-	n := s.updates.count.Add(1) - 1
-	if n != before {
-		b.collided(s)
-	}
-	return s.updates.record(n, id)
-}
+func (b *Buffer) Update(id uint32) (full bool) { return b.record(updateRing, id) }
 
-func (b *Buffer) collided(s *stripe) {
-	if s.collisions.Add(1)%resaltEvery == 0 {
+func (b *Buffer) record(which int, id uint32) (full bool) {
+	s := b.own()
+	r := &s.rings[which]
+	before := r.count.Load()
+	n := r.count.Add(1) - 1
+	if n != before && s.collisions.Add(1)%resaltEvery == 0 {
 		b.salt.Store(b.salt.Load() * golden)
 	}
-}
-
-func (r *ring) record(n int64, id uint32) (full bool) {
 	held := n - r.from.Load()
 	if uint64(held) < ringSize {
 		r.ids[n&(ringSize-1)].Store(id)
@@ -113,7 +100,7 @@ func (r *ring) record(n int64, id uint32) (full bool) {
 // Counts returns the number of hits and misses so far.
 func (b *Buffer) Counts() (hits, misses uint64) {
 	for i := range b.stripes {
-		hits += uint64(b.stripes[i].hits.count.Load())
+		hits += uint64(b.stripes[i].rings[hitRing].count.Load())
 		misses += b.stripes[i].misses.Load()
 	}
 	return hits, misses
@@ -129,16 +116,16 @@ func (b *Buffer) Earn(inserts int) {
 // with any ID, zero included.
 func (b *Buffer) Drain(use func(id uint32)) {
 	for i := range b.stripes {
-		b.drain(&b.stripes[i].hits, use)
-		b.drain(&b.stripes[i].updates, use)
+		b.drain(&b.stripes[i].rings[hitRing], use)
+		b.drain(&b.stripes[i].rings[updateRing], use)
 	}
 }
 
 // DrainFull is Drain for the rings that are full.
 func (b *Buffer) DrainFull(use func(id uint32)) {
 	for i := range b.stripes {
-		for _, r := range [...]*ring{&b.stripes[i].hits, &b.stripes[i].updates} {
-			if r.count.Load()-r.from.Load() >= ringSize {
+		for which := range b.stripes[i].rings {
+			if r := &b.stripes[i].rings[which]; r.count.Load()-r.from.Load() >= ringSize {
 				b.drain(r, use)
 				if b.credit == 0 {
 					r.from.Add(rest)
