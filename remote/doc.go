@@ -5,7 +5,7 @@
 // formats are described in docs/protocol.md.
 //
 // A [Link] carries the calls of every cache on one client, and merges
-// concurrent calls into pipelines. A [Store] is one cache's keys. Its methods
+// concurrent calls into shared commands and pipelines. A [Store] is one cache's keys. Its methods
 // take batches, make one round trip to each server, and take no context: they
 // return within their budget, and a write must not be given up because its
 // caller has.

@@ -103,22 +103,42 @@ func (f *Format[V]) Seal(name string, v Value[V]) (sealed []byte, size int, err 
 
 var errEnvelope = errors.New("malformed envelope")
 
-// Open decodes a key's envelope.
-func (f *Format[V]) Open(name, envelope string) (v Value[V], err error) {
-	var header [5]string
-	rest, ok := envelope, false
-	for i := range header {
-		if header[i], rest, ok = strings.Cut(rest, " "); !ok {
-			return v, errEnvelope
+// An envelope's header, and the rest of it.
+type envelope struct {
+	epoch, version, basis uint64
+	life                  time.Duration
+	sealed                string
+}
+
+func parseEnvelope(text string) (e envelope, ok bool) {
+	var fields [5]string
+	if e.sealed, ok = cutFields(text, fields[:]); !ok || fields[0] != "1" {
+		return e, false
+	}
+	e.epoch, e.version, e.basis, e.life = number(fields[1]), number(fields[2]), number(fields[3]), duration(fields[4])
+	return e, e.version != 0
+}
+
+// cutFields fills fields from the start of text, where each ends in a space.
+func cutFields(text string, fields []string) (rest string, ok bool) {
+	for i := range fields {
+		if fields[i], text, ok = strings.Cut(text, " "); !ok {
+			return "", false
 		}
 	}
-	v.Version, v.Life = number(header[2]), duration(header[4])
-	tags, _, ok := strings.Cut(rest, " ")
-	end := len(rest) - crc32.Size
-	if header[0] != "1" || v.Version == 0 || !ok || end < len(tags)+2 {
+	return text, true
+}
+
+// Open decodes a key's envelope.
+func (f *Format[V]) Open(name, text string) (v Value[V], err error) {
+	e, ok := parseEnvelope(text)
+	tags, _, whole := strings.Cut(e.sealed, " ")
+	end := len(e.sealed) - crc32.Size
+	if !ok || !whole || end < len(tags)+2 {
 		return v, errEnvelope
 	}
-	sealed := []byte(rest)
+	v.Version, v.Life = e.version, e.life
+	sealed := []byte(e.sealed)
 	if checksum(name, sealed[:end]) != binary.BigEndian.Uint32(sealed[end:]) {
 		return v, errors.New("wrong checksum")
 	}

@@ -31,6 +31,8 @@ const (
 	TakeLease   Mode = 1 << iota // on a miss, try for the lease
 	Strict                       // make sure that the server is the known primary
 	VersionOnly                  // a sweep: stop at the version
+
+	modes = 1 << iota
 )
 
 // Status is how a query ended.
@@ -61,46 +63,41 @@ type Answer struct {
 
 var errSettling = errors.New("the Redis server has just changed")
 
-// Fetch answers queries, in order.
+// Fetch answers queries, in order. A batch that may miss goes straight to the
+// script, so that its values and its leases come in one round trip.
 func (s *Store) Fetch(queries []Query, mode Mode) []Answer {
-	b := batch{op: "fetch", class: classRead, script: fetchScript, budget: s.cfg.ReadBudget, items: len(queries)}
-	var flags, lease string
-	if mode&Strict != 0 {
-		flags, b.identifies = "s", true
-	}
-	if mode&VersionOnly != 0 {
-		flags += "c"
-		b.op, b.class, b.budget = "sweep", classBulk, s.cfg.WriteBudget
-	}
-	if mode&TakeLease != 0 {
-		lease = newToken() + " " + strconv.FormatInt(millis(s.cfg.LeaseLife), 10)
-		if s.cfg.Filter {
-			flags += "f"
-		}
-	}
 	answers := make([]Answer, len(queries))
-	var asking, again []int // indexes into queries; nil for the first round, which asks all
-	place := func(item int) int {
-		if asking == nil {
-			return item
-		}
-		return asking[item]
-	}
-	b.partition = func(item int) int { return queries[place(item)].Partition }
-	b.head = func(a *arguments, _ *partition) { a.text(s.cfg.Schema, flags, lease) }
-	b.item = func(a *arguments, item int) { a.text(queries[place(item)].Name, queries[place(item)].known()) }
-	b.done = func(item int, r result) {
-		if r.fields != nil && r.fields[0] == "again" { // the reply was full
-			again = append(again, place(item))
-		} else {
-			answers[place(item)] = parseAnswer(r)
+	var asking []int // places in queries
+	plain := len(queries) == 1 && !queries[0].Young || len(queries) > 0 && mode&VersionOnly != 0
+	if plain && mode&Strict == 0 && !s.link.readsReplicas() {
+		asking = s.glance(queries, mode, answers)
+	} else {
+		asking = make([]int, len(queries))
+		for i := range asking {
+			asking[i] = i
 		}
 	}
-	for b.items > 0 {
-		s.do(&b)
-		asking, again, b.items = again, nil, len(again)
+	for len(asking) > 0 {
+		asking = s.ask(queries, asking, mode, answers)
 	}
 	return answers
+}
+
+// ask runs the script on some of the queries, and returns those that its reply had no room for.
+func (s *Store) ask(queries []Query, places []int, mode Mode, answers []Answer) (again []int) {
+	s.do(&batch{
+		shape: &s.shapes.fetch[mode], items: len(places),
+		partition: func(i int) int { return queries[places[i]].Partition },
+		item:      func(a *arguments, i int) { a.text(queries[places[i]].Name, queries[places[i]].known()) },
+		done: func(i int, r result) {
+			if r.fields != nil && r.fields[0] == "again" {
+				again = append(again, places[i])
+			} else {
+				answers[places[i]] = parseAnswer(r)
+			}
+		},
+	})
+	return again
 }
 
 func (q *Query) known() string {
@@ -175,12 +172,8 @@ func (s *Store) Renew(leases []Fill) {
 func (s *Store) fill(fills []Fill, life func(*Fill) int64) []Stored {
 	stored := make([]Stored, len(fills))
 	s.do(&batch{
-		op: "store", class: classRead, script: fillScript, budget: s.cfg.ReadBudget, items: len(fills),
+		shape: &s.shapes.fill, items: len(fills),
 		partition: func(i int) int { return fills[i].Partition },
-		head: func(a *arguments, _ *partition) {
-			a.text(s.cfg.Schema)
-			a.number((s.cfg.Bound / 2).Milliseconds())
-		},
 		item: func(a *arguments, i int) {
 			a.text(fills[i].Name, fills[i].Lease)
 			a.number(life(&fills[i]))

@@ -105,7 +105,7 @@ func (b *Build) Abandon() { _ = b.step("abandon", b.parts, BuildLife) }
 
 func (b *Build) step(step string, parts []int, life time.Duration) (err error) {
 	b.store.do(&batch{
-		op: "filter", class: classBulk, script: buildScript, budget: b.store.cfg.WriteBudget, items: len(parts),
+		shape: &b.store.shapes.build, items: len(parts),
 		partition: func(i int) int { return parts[i] },
 		item: func(a *arguments, i int) {
 			a.text(step, fmt.Sprintf("1 %d %d %s", b.size.hashes, b.size.bits, b.tokens[parts[i]]))

@@ -34,7 +34,7 @@ type Beat struct {
 func (s *Store) Beat(beats []Beat) {
 	recovery, start := versioning.Recovery(s.cfg.Bound), time.Now()
 	s.do(&batch{
-		op: "heartbeat", class: classBeat, script: heartbeatScript, budget: s.cfg.WriteBudget, items: len(beats), identifies: true,
+		shape: &s.shapes.heartbeat, items: len(beats),
 		partition: func(i int) int { return beats[i].Partition },
 		item: func(a *arguments, i int) {
 			a.number(int64(len(s.parts)))

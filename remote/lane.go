@@ -4,17 +4,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"time"
-
-	"github.com/redis/go-redis/v9"
 )
 
 // A lane is a queue of calls of one class to one server. A call that finds a
 // free sender leaves at once; the rest wait for a sender, which takes them all
 // in one pipeline. So a lone caller is never delayed, and a crowd is batched.
 //
-// go-redis cannot be made to give up on time, so callers stop waiting from
+// Not every client can be made to give up on time, so callers stop waiting from
 // outside. A sender that they have left behind makes room for another, up to a
 // cap, which bounds the goroutines and connections that a frozen server holds.
 type lane struct {
@@ -51,6 +50,7 @@ const (
 
 // A call is one caller's scripts for one server.
 type call struct {
+	to     laneID
 	runs   []*run
 	budget time.Duration
 	done   chan struct{}
@@ -58,19 +58,18 @@ type call struct {
 	// Guarded by Link.mu.
 	lane   *lane
 	sender *sender // nil while queued
-
-	replies []*redis.StringSliceCmd // the sender's until done is closed
 }
 
 type sender struct{ overdue, finished bool }
 
 // submit queues a call, and starts a sender if there is room for one.
-func (l *Link) submit(id laneID, c *call) {
+func (l *Link) submit(c *call) {
+	c.done = make(chan struct{})
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if c.lane = l.lanes[id]; c.lane == nil {
-		c.lane = &lane{id: id}
-		l.lanes[id] = c.lane
+	if c.lane = l.lanes[c.to]; c.lane == nil {
+		c.lane = &lane{id: c.to}
+		l.lanes[c.to] = c.lane
 	}
 	c.lane.queue = append(c.lane.queue, c)
 	l.staffLocked(c.lane)
@@ -115,90 +114,48 @@ func (ln *lane) takeLocked() (*sender, []*call) {
 // serve sends pipelines until the lane has none for it.
 func (l *Link) serve(ln *lane, s *sender, calls []*call) {
 	for s != nil {
+		patience := minPatience
+		for _, c := range calls {
+			patience = max(patience, c.budget)
+		}
 		sent := calls
-		l.send(sent)
-
-		l.mu.Lock()
-		s.finished = true
-		ln.senders--
-		if s.overdue {
-			ln.overdue--
-		}
-		if s, calls = ln.takeLocked(); ln.senders == 0 {
-			delete(l.lanes, ln.id)
-		}
-		l.mu.Unlock()
-
+		l.send(sent, patience)
+		s, calls = l.retire(ln, s)
 		for _, c := range sent {
 			close(c.done)
 		}
 	}
 }
 
-// send makes one round trip, and another for scripts that the server lacks.
-func (l *Link) send(calls []*call) {
-	patience := minPatience
-	for _, c := range calls {
-		patience = max(patience, c.budget)
+// retire ends a sender's turn, and returns the next if calls are waiting.
+func (l *Link) retire(ln *lane, s *sender) (*sender, []*call) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s.finished = true
+	ln.senders--
+	if s.overdue {
+		ln.overdue--
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	defer cancel()
-	client := l.client
-	if single, ok := client.(*redis.Client); ok {
-		client = single.WithTimeout(patience)
+	next, calls := ln.takeLocked()
+	if ln.senders == 0 {
+		delete(l.lanes, ln.id)
 	}
-
-	var cmds []redis.Cmder
-	for _, c := range calls {
-		c.replies = make([]*redis.StringSliceCmd, len(c.runs))
-		for i, r := range c.runs {
-			c.replies[i] = redis.NewStringSliceCmd(ctx, r.args...)
-			cmds = append(cmds, c.replies[i])
-		}
-	}
-	process(ctx, client, cmds)
-
-	cmds = cmds[:0]
-	for _, c := range calls {
-		for i, r := range c.runs {
-			if redis.HasErrorPrefix(c.replies[i].Err(), "NOSCRIPT") {
-				args := slices.Clone(r.args)
-				args[0], args[1] = "eval", r.script.source
-				c.replies[i] = redis.NewStringSliceCmd(ctx, args...)
-				cmds = append(cmds, c.replies[i])
-			}
-		}
-	}
-	process(ctx, client, cmds)
+	return next, calls
 }
 
-// process leaves a reply or an error in each command.
-func process(ctx context.Context, client redis.UniversalClient, cmds []redis.Cmder) {
-	var err error
-	switch len(cmds) {
-	case 0:
-	case 1:
-		err = client.Process(ctx, cmds[0])
-	default:
-		pipe := client.Pipeline()
-		if err = pipe.BatchProcess(ctx, cmds...); err == nil {
-			_, err = pipe.Exec(ctx)
+// exchange sends calls, which have one budget, and reports on each in turn: with
+// nil if its runs have their results, or else with the error that it was late.
+func (l *Link) exchange(calls []*call, each func(*call, error)) {
+	budget := calls[0].budget
+	if len(calls) == 1 {
+		if late, sent := l.sendDirect(calls[0]); sent {
+			each(calls[0], lateError(late, budget))
+			return
 		}
 	}
-	if err == nil {
-		return
+	for _, c := range calls {
+		l.submit(c)
 	}
-	for _, cmd := range cmds { // a hook may fail a pipeline without touching its commands
-		if reply, ok := cmd.(*redis.StringSliceCmd); ok && reply.Err() == nil && len(reply.Val()) == 0 {
-			reply.SetErr(err)
-		}
-	}
-}
-
-var errBudget = errors.New("no answer from Redis")
-
-// await waits for calls until the budget runs out, and reports on each in turn.
-func (l *Link) await(calls []*call, budget time.Duration, each func(*call, error)) {
 	timer := time.NewTimer(budget)
 	defer timer.Stop()
 	expired := false
@@ -215,7 +172,39 @@ func (l *Link) await(calls []*call, budget time.Duration, each func(*call, error
 			each(c, nil)
 		default:
 			l.abandon(c)
-			each(c, fmt.Errorf("%w in %v", errBudget, budget))
+			each(c, lateError(true, budget))
 		}
 	}
+}
+
+// sendDirect sends a call on its caller's goroutine, if its lane is idle and the
+// client can be held to the budget. Waking a sender and being woken by it would
+// take about as long as the round trip.
+func (l *Link) sendDirect(c *call) (late, sent bool) {
+	l.mu.Lock()
+	if l.single == nil || l.lanes[c.to] != nil {
+		l.mu.Unlock()
+		return false, false
+	}
+	ln := &lane{id: c.to, senders: 1}
+	l.lanes[c.to] = ln
+	l.mu.Unlock()
+	defer func() {
+		if next, calls := l.retire(ln, &sender{}); next != nil {
+			go l.serve(ln, next, calls)
+		}
+	}()
+
+	start := time.Now()
+	l.send([]*call{c}, c.budget)
+	err := c.runs[len(c.runs)-1].result.err
+	timedOut := errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, context.DeadlineExceeded)
+	return timedOut && time.Since(start) >= c.budget, true
+}
+
+func lateError(late bool, budget time.Duration) error {
+	if !late {
+		return nil
+	}
+	return fmt.Errorf("no answer from Redis in %v", budget)
 }

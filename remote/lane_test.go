@@ -58,6 +58,12 @@ func storeOn(t *testing.T, client redis.UniversalClient, budget time.Duration) *
 	})
 }
 
+func lanesInUse(s *Store) int {
+	s.link.mu.Lock()
+	defer s.link.mu.Unlock()
+	return len(s.link.lanes)
+}
+
 func TestConcurrentCallsShareRoundTripsAndALoneOneLeavesAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		client := &slowClient{delay: time.Millisecond}
@@ -77,7 +83,7 @@ func TestConcurrentCallsShareRoundTripsAndALoneOneLeavesAtOnce(t *testing.T) {
 		callers.Wait()
 		assert.EqualValues(t, 101, client.commands.Load())
 		assert.LessOrEqual(t, client.trips.Load(), int64(activeSenders+2))
-		assert.Empty(t, s.link.lanes)
+		assert.Zero(t, lanesInUse(s))
 	})
 }
 
@@ -100,6 +106,25 @@ func TestFrozenServerCostsOneBudgetAndFewGoroutines(t *testing.T) {
 		}
 		assert.EqualValues(t, readFailureLimit+maxSenders, client.trips.Load())
 		time.Sleep(time.Hour)
-		assert.Empty(t, s.link.lanes)
+		assert.Zero(t, lanesInUse(s))
+	})
+}
+
+func TestMergedReadsGetTheirOwnAnswersAndOneLease(t *testing.T) {
+	onBothServers(t, func(b bench) {
+		s := b.node()
+		b.fill(s, b.fetch(s, Leased).Lease)
+		var callers sync.WaitGroup
+		var leased atomic.Int64
+		for range 50 {
+			callers.Go(func() { assert.Equal(b, Found, s.Fetch([]Query{{Key: Key{Name: "k"}}}, TakeLease)[0].Status) })
+			callers.Go(func() {
+				if s.Fetch([]Query{{Key: Key{Name: "cold"}}}, TakeLease)[0].Status == Leased {
+					leased.Add(1)
+				}
+			})
+		}
+		callers.Wait()
+		assert.EqualValues(b, 1, leased.Load())
 	})
 }

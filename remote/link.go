@@ -5,6 +5,7 @@ import (
 	"errors"
 	"reflect"
 	"sync"
+	"sync/atomic"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -16,7 +17,9 @@ const clusterPartitions = 64
 // while calls are under way, and so needs no closing.
 type Link struct {
 	client  redis.UniversalClient
-	cluster cluster // nil for one primary
+	single  *redis.Client // the same, if it is of this type
+	cluster cluster       // nil for one primary
+	bounded atomic.Pointer[redis.Client]
 
 	mu    sync.Mutex
 	lanes map[laneID]*lane // those in use
@@ -41,6 +44,7 @@ func NewLink(client redis.UniversalClient) (*Link, error) {
 		return nil, errors.New("is a Ring, whose shards do not share messages and can return with old data; use one server, Sentinel or Cluster")
 	}
 	l := &Link{client: client, lanes: map[laneID]*lane{}}
+	l.single, _ = client.(*redis.Client)
 	l.cluster, _ = client.(cluster)
 	return l, nil
 }
@@ -54,6 +58,10 @@ func (l *Link) DefaultPartitions() int {
 	}
 	return 1
 }
+
+// readsReplicas reports whether the client may send plain reads to a replica.
+// Scripts always go to the primary, whose health is what heartbeats show.
+func (l *Link) readsReplicas() bool { return l.cluster != nil && l.cluster.Options().ReadOnly }
 
 // locate returns the address of the primary that holds a key. It serves only
 // to group calls, which the client routes for itself.

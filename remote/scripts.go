@@ -4,6 +4,7 @@ import (
 	"crypto/sha1"
 	_ "embed" // the scripts
 	"encoding/hex"
+	"strconv"
 	"strings"
 )
 
@@ -44,4 +45,63 @@ func newScript(parts ...string) *script {
 	source := recordLua + strings.Join(parts, "")
 	sum := sha1.Sum([]byte(source))
 	return &script{source, hex.EncodeToString(sum[:])}
+}
+
+// shapes holds each way in which a store runs a script. The scripts' first
+// lines say what their arguments are.
+type shapes struct {
+	fetch                                      [modes]shape
+	glanceValue, glanceVersion, glanceSweep    shape
+	fill, invalidate, update, heartbeat, build shape
+}
+
+func (s *Store) newShapes() (all shapes) {
+	cfg := &s.cfg
+	for mode := range Mode(modes) {
+		all.fetch[mode] = s.fetchShape(mode)
+	}
+	all.glanceValue = shape{store: s, op: "fetch", class: classRead, glances: glanceBoth, capacity: itemsPerScript}
+	all.glanceVersion = shape{store: s, op: "fetch", class: classRead, glances: glanceOne, capacity: itemsPerScript}
+	all.glanceSweep = shape{store: s, op: "sweep", class: classBulk, glances: glanceOne, capacity: itemsPerScript}
+	all.fill = shape{store: s, op: "store", class: classRead, script: fillScript, capacity: itemsPerScript}
+	all.fill.head = func(a *arguments, _ *partition) {
+		a.text(cfg.Schema)
+		a.number((cfg.Bound / 2).Milliseconds())
+	}
+	all.invalidate = shape{store: s, op: "write", class: classWrite, script: invalidateScript, capacity: itemsPerScript, identifies: true}
+	all.invalidate.head = func(a *arguments, p *partition) {
+		a.text(cfg.Channel)
+		a.number(int64(p.slot))
+		a.text(cfg.Schema)
+		a.number(millis(cfg.ReplicaLag))
+	}
+	all.update = all.invalidate
+	all.update.script, all.update.capacity = updateScript, 1
+	all.heartbeat = shape{store: s, op: "heartbeat", class: classBeat, script: heartbeatScript, capacity: 1, identifies: true}
+	all.build = shape{store: s, op: "filter", class: classBulk, script: buildScript, capacity: 1}
+	return all
+}
+
+func (s *Store) fetchShape(mode Mode) shape {
+	sh := shape{store: s, op: "fetch", class: classRead, script: fetchScript, capacity: itemsPerScript}
+	var flags string
+	if mode&Strict != 0 {
+		flags, sh.identifies = "s", true
+	}
+	if mode&VersionOnly != 0 {
+		flags += "c"
+		sh.op, sh.class = "sweep", classBulk
+	}
+	if s.cfg.Filter {
+		flags += "f"
+	}
+	life := " " + strconv.FormatInt(millis(s.cfg.LeaseLife), 10)
+	sh.head = func(a *arguments, _ *partition) {
+		lease := ""
+		if mode&TakeLease != 0 {
+			lease = newToken() + life
+		}
+		a.text(s.cfg.Schema, flags, lease)
+	}
+	return sh
 }

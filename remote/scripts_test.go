@@ -116,8 +116,10 @@ func TestRecordBehindAClaimStartsANewEpoch(t *testing.T) {
 	onBothServers(t, func(b bench) {
 		s, bystander := b.node(), b.node()
 		before := b.fill(s, b.fetch(s, Leased).Lease).At
+		oldHead := b.client.Get(b.Context(), prefix+"head").Val()
 		b.write(s, versioning.OpDelete, "other")
 		b.set("partition", "seq", "1")
+		require.NoError(b, b.client.Set(b.Context(), prefix+"head", oldHead, 0).Err())
 		after := b.fetch(s, Leased).At
 		assert.Greater(b, after.Epoch, before.Epoch)
 		assert.Equal(b, after, b.beat(bystander).At, "a claim on the old epoch starts no third")

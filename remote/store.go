@@ -35,6 +35,7 @@ type Store struct {
 	cfg      Config
 	link     *Link
 	parts    []partition
+	shapes   shapes
 	node     string // names this store's receipts
 	locating atomic.Bool
 
@@ -49,6 +50,7 @@ const readFailureLimit = 3
 
 type partition struct {
 	slot          int
+	prefix, head  string
 	record, guard string // the two keys that every script names
 	witness       versioning.Witness
 
@@ -67,7 +69,9 @@ func NewStore(link *Link, cfg Config) *Store {
 	for i, tag := range hashTags(cfg.Partitions) {
 		p, prefix := &s.parts[i], cfg.Name+":{"+tag+"}:"
 		p.slot, p.record, p.guard = slotOf(i, cfg.Partitions), prefix+"partition", prefix+"guard"
+		p.prefix, p.head = prefix, prefix+"head"
 	}
+	s.shapes = s.newShapes()
 	return s
 }
 

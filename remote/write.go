@@ -16,7 +16,7 @@ type Written struct {
 func (s *Store) Write(writes []versioning.Write) []Written {
 	written := make([]Written, len(writes))
 	s.change(&batch{
-		script: invalidateScript, items: len(writes),
+		shape: &s.shapes.invalidate, items: len(writes),
 		partition: func(i int) int { return writes[i].Partition },
 		item:      func(a *arguments, i int) { a.text(string(writes[i].Op), writes[i].Name) },
 		done: func(i int, r result) {
@@ -31,13 +31,6 @@ func (s *Store) Write(writes []versioning.Write) []Written {
 
 // change runs a batch whose script includes change.lua.
 func (s *Store) change(b *batch) {
-	b.op, b.class, b.budget, b.identifies = "write", classWrite, s.cfg.WriteBudget, true
-	b.head = func(a *arguments, p *partition) {
-		a.text(s.cfg.Channel)
-		a.number(int64(p.slot))
-		a.text(s.cfg.Schema)
-		a.number(millis(s.cfg.ReplicaLag))
-	}
 	done := b.done
 	b.done = func(i int, r result) {
 		if r.err == nil {
@@ -92,7 +85,7 @@ func (s *Store) End(m Mark, began versioning.Position, doubt Doubt, sealed []byt
 
 func (s *Store) update(m Mark, rest func(*arguments)) (stored Stored) {
 	s.change(&batch{
-		script: updateScript, items: 1,
+		shape: &s.shapes.update, items: 1,
 		partition: func(int) int { return m.write.Partition },
 		item: func(a *arguments, _ int) {
 			a.text(string(m.write.Op), m.write.Name, m.token)

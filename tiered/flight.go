@@ -1,8 +1,6 @@
 package tiered
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -44,32 +42,10 @@ type outcome[K comparable, V any] struct {
 	awaited *flight[K, V]
 }
 
-// A job is the flights that one read started, which go to Redis and the loader together.
-type job[K comparable, V any] struct {
-	ctx     context.Context // the caller's: for its values, not its deadline
-	how     ReadOption
-	batch   bool // it may use LoadMany
-	refresh bool
-	began   versioning.Instant
-	within  *loading[K, V] // the load that made this read, if any
-	flights []*flight[K, V]
-
-	waitsFor []*job[K, V] // what its loaders wait for; guarded by Cache.mu
-}
-
-func (c *Cache[K, V]) newJob(ctx context.Context, how ReadOption, batch bool) *job[K, V] {
-	if c.checks(how) {
-		how |= Checked
-	} else {
-		how &^= Checked
-	}
-	return &job[K, V]{ctx: ctx, how: how, batch: batch, within: c.loadingOf(ctx)}
-}
-
 // planChunk is how many keys a batch handles before it lets others have the lock.
 const planChunk = 256
 
-// plan finds each key an entry or a flight. The caller must run j if it has flights.
+// plan finds each key an entry or a flight. The caller must launch j if it has flights.
 func (c *Cache[K, V]) plan(j *job[K, V], keys []key[K], out []outcome[K, V]) error {
 	c.mu.Lock()
 	defer c.unlock()
@@ -160,27 +136,6 @@ func (c *Cache[K, V]) aimLocked(f *flight[K, V], now versioning.Instant) {
 		f.since = now
 	}
 	f.epoch = c.parts[f.key.Partition].view.Epoch()
-}
-
-var errAbandoned = errors.New("tiered: a user's function ended the goroutine of a read")
-
-// run resolves a job, and sees to it that nobody waits for ever.
-func (c *Cache[K, V]) run(j *job[K, V]) {
-	defer c.work.Done()
-	defer func() {
-		c.mu.Lock()
-		defer c.unlock()
-		for _, f := range j.flights {
-			if !f.landed() {
-				c.landLocked(f, outcome[K, V]{err: errAbandoned})
-			}
-		}
-		j.waitsFor = nil
-		if j.refresh {
-			c.refreshes--
-		}
-	}()
-	c.resolve(j)
 }
 
 func (c *Cache[K, V]) land(f *flight[K, V], o outcome[K, V]) {

@@ -11,10 +11,12 @@ import (
 //
 //	hit      fresh in the local tier, with no lock; else
 //	read     share a flight that is under way, or start one, which
-//	resolve  checks the version, else reads Redis, else takes the lease and loads.
+//	fetch    checks the version, else reads Redis, else takes the lease; then
+//	resolve  loads, or waits for the node that has the lease.
 
 // Get returns a key's value, or an error that matches [ErrNotFound]. If ctx ends
-// it returns early, and the load goes on for the other callers.
+// it returns early, at the latest when the Redis call under way has used its
+// budget, and the load goes on for the other callers.
 func (c *Cache[K, V]) Get(ctx context.Context, key K) (V, error) {
 	e := c.hit(key, 0)
 	if e != nil && c.plain && !e.notFound {
@@ -58,19 +60,19 @@ func (c *Cache[K, V]) read(ctx context.Context, keys []key[K], how ReadOption, b
 	if err := c.plan(j, keys, out); err != nil {
 		return err
 	}
-	if len(j.flights) > 0 && ctx.Done() == nil {
-		c.run(j) // the caller cannot give up, so the job needs no goroutine
-	} else if len(j.flights) > 0 {
-		go c.run(j)
+	if len(j.flights) > 0 {
+		c.launch(j)
 	}
 	for i := range out {
 		if f := out[i].awaited; f != nil {
-			select {
-			case <-f.done:
-				out[i] = f.outcome
-			case <-ctx.Done():
-				return ctx.Err()
+			if !f.landed() {
+				select {
+				case <-f.done:
+				case <-ctx.Done():
+					return ctx.Err()
+				}
 			}
+			out[i] = f.outcome
 		}
 	}
 	return nil
@@ -112,15 +114,14 @@ func (c *Cache[K, V]) readMany(ctx context.Context, keys []key[K]) ([]outcome[K,
 	return out, nil
 }
 
-// resolve ends each of a job's flights.
-func (c *Cache[K, V]) resolve(j *job[K, V]) {
-	pending, pause := j.flights, firstPoll
-	for {
-		load, wait := c.fetch(j, pending)
+// resolve ends the flights that a job's first fetch left.
+func (c *Cache[K, V]) resolve(j *job[K, V], load, wait []*flight[K, V]) {
+	for pause := firstPoll; ; {
 		c.load(j, load) // before waiting, since the other node may be waiting for these
 		if len(wait) == 0 {
 			return
 		}
-		pending, pause = wait, c.awaitLeases(wait, pause)
+		pause = c.awaitLeases(wait, pause)
+		load, wait = c.fetch(j, wait)
 	}
 }

@@ -38,7 +38,7 @@ func (c *Cache[K, V]) refreshLocked(read *job[K, V], due []*entry[K, V]) {
 		c.report.refreshes.Add(uint64(len(j.flights)))
 		c.refreshes++
 		c.work.Add(1)
-		go c.run(j)
+		go c.run(j, false)
 	}
 }
 

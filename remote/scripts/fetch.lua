@@ -19,6 +19,7 @@ local function miss(name)
   if ARGV[4] == '' then return add('miss') end
   local leaseKey = prefix .. 'lease:' .. name
   local token, life = string.match(ARGV[4], '(%w+) (%d+)')
+  token = token .. 'N' .. #reply -- keys may come from several callers, and repeat
   local lease = redis.call('MGET', leaseKey)[1]
   local holder, _, taken = parseLease(lease)
   if holder == token then return add('lease', lease) end -- the client retried

@@ -56,7 +56,7 @@ end
 
 -- Where INFO is not allowed, a change of server goes unseen, and other writes can
 -- take the number of a lost one. Writers then leave receipts, and look for them.
-local node, anonymous
+local node, anonymous, opened
 local function receiptLost()
   local id, e, s = string.match(ARGV[1], '^(%w+):(%d+):(%d+),')
   node = id
@@ -70,7 +70,7 @@ local function open(identify)
   local info = redis.pcall('INFO', 'server')
   local at = type(info) == 'string' and string.find(info, 'run_id:', 1, true)
   local server = at and string.sub(info, at + 7, at + 46)
-  anonymous = not server
+  anonymous, opened = not server, true
   local known = whole and redis.call('HGET', record, 'server')
 
   if server and known and server ~= known then
@@ -94,6 +94,11 @@ end
 -- Every reply starts with the partition's position and one flag.
 local reply = { 0, 0, 0, 0 }
 local function answer(flag)
+  -- The head is a copy of the record that MGET can read together with a value.
+  if opened then
+    local head = settling and 'settling' or string.format('1 %d %d %d %d %d ', epoch, term, seq, cleared, tagged)
+    redis.call('SET', prefix .. 'head', head, 'PX', RECORD_LIFE)
+  end
   reply[1], reply[2], reply[3], reply[4] = epoch, term, seq, flag and 1 or 0
   return reply
 end

@@ -1,0 +1,80 @@
+package remote
+
+import (
+	"context"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// uncached keeps glances out of the client-side cache that the client may have.
+var uncached = redis.WithoutCache(context.Background())
+
+// send makes one round trip, and another for scripts that the server lacks. On
+// a *redis.Client it returns within limit; on others it stops retrying by then.
+func (l *Link) send(calls []*call, limit time.Duration) {
+	ctx, cancel := context.WithTimeout(uncached, limit)
+	defer cancel()
+	client := l.boundedClient(calls[0].to.class == classBeat)
+
+	commands := merge(calls)
+	cmds := make([]redis.Cmder, 0, len(commands)+len(calls))
+	for i := range commands {
+		commands[i].build(ctx)
+		for _, ttl := range commands[i].ttls {
+			cmds = append(cmds, ttl)
+		}
+		cmds = append(cmds, commands[i].cmd)
+	}
+	process(ctx, client, cmds)
+
+	cmds = cmds[:0]
+	for i := range commands {
+		if commands[i].resend(ctx) {
+			cmds = append(cmds, commands[i].cmd)
+		}
+	}
+	process(ctx, client, cmds)
+	for i := range commands {
+		commands[i].share()
+	}
+}
+
+// boundedClient returns a clone of a *redis.Client that honours deadlines on the
+// socket. It shares the pool, and has the hooks that the client had when it was
+// made, so heartbeats make it anew. Other clients are returned as they are.
+func (l *Link) boundedClient(renew bool) redis.UniversalClient {
+	if l.single == nil {
+		return l.client
+	}
+	bounded := l.bounded.Load()
+	if bounded == nil || renew {
+		bounded = l.single.WithTimeout(24 * time.Hour) // the deadline comes first
+		bounded.Options().ContextTimeoutEnabled = true // the clone has options of its own
+		l.bounded.Store(bounded)
+	}
+	return bounded
+}
+
+// process leaves a reply or an error in each command.
+func process(ctx context.Context, client redis.UniversalClient, cmds []redis.Cmder) {
+	var err error
+	switch len(cmds) {
+	case 0:
+	case 1:
+		err = client.Process(ctx, cmds[0])
+	default:
+		pipe := client.Pipeline()
+		if err = pipe.BatchProcess(ctx, cmds...); err == nil {
+			_, err = pipe.Exec(ctx)
+		}
+	}
+	if err == nil {
+		return
+	}
+	for _, cmd := range cmds { // a hook may fail a pipeline without touching its commands
+		if reply, ok := cmd.(*redis.StringSliceCmd); ok && reply.Err() == nil && len(reply.Val()) == 0 {
+			reply.SetErr(err)
+		}
+	}
+}
