@@ -80,6 +80,7 @@ func replay(m caches.Maker[int32], cell cell, goroutines int, settle bool) (floa
 
 func hitRates(title string, cells []cell) (*report.Table, error) {
 	makers, policies := append(caches.All[int32](), caches.Local[int32](true)), sim.All()
+	makers[slices.Index(namesOf(makers), "otter")] = caches.Otter[int32](true)
 	t := &report.Table{Title: title, Corner: "trace, size", Columns: namesOf(makers), Decimals: 2}
 	for _, p := range policies {
 		t.Columns = append(t.Columns, p.Name)

@@ -58,7 +58,7 @@ func (s *session) memory() error {
 // new keys. It leaves out ristretto, which drops the writes it cannot keep up with.
 func (s *session) flood() error {
 	const writers, lookEvery = 8, 64
-	makers, keys := caches.All[string]()[:3], makeKeys(longSpan)
+	makers, keys := caches.All[string]()[:3], makeKeys(span)
 	t := &report.Table{Title: "Most entries seen under a write flood", Corner: "bound", Columns: namesOf(makers)}
 	var peaks []float64
 	for _, m := range makers {
@@ -68,13 +68,13 @@ func (s *session) flood() error {
 		}
 		var peak atomic.Int64
 		nanosPerOp(c, func(c caches.Cache[string], i int) {
-			c.Set(keys[i%longSpan], value)
+			c.Set(keys[i%span], value)
 			if i%lookEvery == 0 {
 				for n, seen := int64(c.Len()), peak.Load(); n > seen && !peak.CompareAndSwap(seen, n); {
 					seen = peak.Load()
 				}
 			}
-		}, writers, longSpan, time.Duration(s.rounds)*s.duration)
+		}, writers, time.Duration(s.rounds)*s.duration)
 		c.Close()
 		peaks = append(peaks, float64(peak.Load()))
 	}

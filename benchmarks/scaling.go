@@ -29,7 +29,7 @@ func (s *session) scaling() error {
 		Columns: []string{"100,000", "1,000,000", "growth"},
 	}
 	sizes := []int{smallCache, largeCache}
-	sequences := [][]string{zipfSequence(keys[:smallCache], longSpan), zipfSequence(keys, longSpan)}
+	orders := [][]int32{accessOrder(smallCache, true), accessOrder(largeCache, true)}
 	for _, m := range append([]caches.Maker[string]{mapMaker}, caches.All[string]()[:2]...) {
 		var reads, writes [2]float64
 		for i, size := range sizes {
@@ -37,12 +37,9 @@ func (s *session) scaling() error {
 			if err != nil {
 				return err
 			}
-			ops := []operation{
-				func(c caches.Cache[string], j int) { c.Get(sequences[i][j%longSpan]) },
-				func(c caches.Cache[string], j int) { c.Set(sequences[i][j%longSpan], value) },
-			}
+			ops := []operation{read(keys, orders[i]), write(keys, orders[i])}
 			nanos, err := s.medians(len(ops), func(op int) (float64, error) {
-				return nanosPerOp(c, ops[op], 1, longSpan, s.duration), nil
+				return nanosPerOp(c, ops[op], 1, s.duration), nil
 			})
 			c.Close()
 			if err != nil {

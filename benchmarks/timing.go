@@ -15,6 +15,9 @@ const (
 	ttl   = time.Hour
 	value = "value"
 
+	// span is the length of a workload, after which it repeats.
+	span = 1 << 20
+
 	// batch is how many operations a goroutine does between looks at the time.
 	batch = 256
 )
@@ -24,7 +27,7 @@ type operation func(c caches.Cache[string], i int)
 
 // nanosPerOp runs op on a goroutine per core for about d, and returns the time
 // that passed for each operation. Each goroutine starts at its own share of span.
-func nanosPerOp(c caches.Cache[string], op operation, cores, span int, d time.Duration) float64 {
+func nanosPerOp(c caches.Cache[string], op operation, cores int, d time.Duration) float64 {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
 	runtime.GC()
 	var done atomic.Int64

@@ -33,7 +33,7 @@ type Maker[K Key] struct {
 
 // All returns the local cache followed by its peers.
 func All[K Key]() []Maker[K] {
-	return []Maker[K]{Local[K](false), {"otter", newOtter[K]}, {"theine", newTheine[K]}, {"ristretto", newRistretto[K]}}
+	return []Maker[K]{Local[K](false), Otter[K](false), {"theine", newTheine[K]}, {"ristretto", newRistretto[K]}}
 }
 
 // Local returns the local cache, with or without its doorkeeper.
@@ -53,13 +53,20 @@ type localCache[K Key] struct{ *local.Cache[K, string] }
 
 type otterCache[K Key] struct{ *otter.Cache[K, string] }
 
-func newOtter[K Key](size int, ttl time.Duration) (Cache[K], error) {
-	opts := &otter.Options[K, string]{MaximumSize: size, StatsRecorder: stats.NewCounter()}
-	if ttl > 0 {
-		opts.ExpiryCalculator = otter.ExpiryWriting[K, string](ttl)
-	}
-	c, err := otter.New(opts)
-	return otterCache[K]{c}, err
+// Otter returns otter. With inline set its upkeep runs on the caller's
+// goroutine, so that it loses no read record however busy the machine is.
+func Otter[K Key](inline bool) Maker[K] {
+	return Maker[K]{"otter", func(size int, ttl time.Duration) (Cache[K], error) {
+		opts := &otter.Options[K, string]{MaximumSize: size, StatsRecorder: stats.NewCounter()}
+		if ttl > 0 {
+			opts.ExpiryCalculator = otter.ExpiryWriting[K, string](ttl)
+		}
+		if inline {
+			opts.Executor = func(upkeep func()) { upkeep() }
+		}
+		c, err := otter.New(opts)
+		return otterCache[K]{c}, err
+	}}
 }
 
 func (c otterCache[K]) Get(key K) (string, bool) { return c.GetIfPresent(key) }

@@ -41,11 +41,11 @@ func (t *Table) Chart(path string) error {
 		bars.Color, bars.LineStyle.Width = palette[column%len(palette)], 0
 		bars.Offset = barWidth * vg.Length(2*column+1-len(t.Columns)) / 2
 		p.Add(bars)
-		p.Legend.Add(name, bars)
+		p.Legend.Add(name+"\u00a0\u00a0\u00a0", bars) // slack for a viewer whose font is wider
 	}
 	p.NominalX(labels...)
 	p.X.Tick.Label.Rotation, p.X.Tick.Label.XAlign, p.X.Tick.Label.YAlign = math.Pi/4, text.XRight, text.YCenter
-	p.Legend.Top = true
+	p.Legend.Top, p.Legend.Padding, p.Title.Padding, p.X.Padding, p.Y.Padding = true, 2, 8, 16, 8
 
 	// Two empty groups at the right leave room for the legend.
 	p.X.Min, p.X.Max = -0.5, float64(len(t.Rows))+1.5
