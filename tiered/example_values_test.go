@@ -87,8 +87,9 @@ func ExampleCache_SetTTL() {
 	products := orExit(tiered.New(opts))
 	defer products.Close()
 
-	exitOn(products.SetTTL(time.Hour, 2*time.Hour))
+	err := products.SetTTL(time.Hour, 2*time.Hour)
 
+	exitOn(err)
 	orExit(products.Get(ctx, 1))
 	fmt.Println(orExit(products.Inspect(ctx, 1))[0].Local.TTL > 50*time.Minute)
 	// Output: true

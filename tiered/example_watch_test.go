@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"sync/atomic"
 	"time"
 
 	"github.com/tiercache/tiercache/tiered"
@@ -70,21 +71,22 @@ func ExampleObserver() {
 func Example_audit() {
 	ctx, repo, opts := setUpShop()
 	opts.MaxStaleness = 10 * time.Millisecond
-	found := make(chan string, 1)
+	var found atomic.Value
 	opts.Observers = []tiered.Observer{{Event: func(e tiered.Event) {
 		if e.Kind == tiered.EventAuditMismatch {
-			found <- e.Key
+			found.Store(e.Key)
 		}
 	}}}
-	share := 1.0 // in production, 0.001 or less
 
-	opts.Consistency.AuditRate = share
+	opts.Consistency.AuditRate = 0.001
 
 	products := orExit(tiered.New(opts))
 	defer products.Close()
 	orExit(products.Get(ctx, 2))
 	orExit(repo.SetPrice(ctx, 2, 50))
-	orExit(products.Get(ctx, 2))
-	fmt.Println("a write to key", <-found, "was not reported")
+	for end := time.Now().Add(time.Minute); found.Load() == nil && time.Now().Before(end); {
+		orExit(products.Get(ctx, 2))
+	}
+	fmt.Println("a write to key", found.Load(), "was not reported")
 	// Output: a write to key 2 was not reported
 }
