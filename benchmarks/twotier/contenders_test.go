@@ -72,10 +72,10 @@ func (r *rig) load(_ context.Context, key string) (product.Product, error) {
 
 func (r *rig) client() *redis.Client { return redis.NewClient(&redis.Options{Addr: r.server.Addr}) }
 
-// newTiered returns a cache that trusts Redis. Its budgets are long, so that a
-// slow spell of the machine is measured and not answered from the database.
+// newTiered returns a cache that trusts Redis.
 func newTiered[K comparable](r *rig, o tiered.Options[K, product.Product]) *tiered.Cache[K, product.Product] {
-	o.Name, o.LocalTTL, o.MaxStaleness, o.Remote.ReadBudget = cmp.Or(o.Name, "product"), ttl, r.maxStaleness, time.Minute
+	o.Name, o.LocalTTL, o.MaxStaleness = cmp.Or(o.Name, "product"), ttl, r.maxStaleness
+	o.Remote.ReadBudget = cmp.Or(o.Remote.ReadBudget, r.readBudget)
 	c, err := tiered.New(o)
 	r.check(err)
 	for deadline := time.Now().Add(time.Minute); c.Health().Degraded; time.Sleep(time.Millisecond) {

@@ -36,7 +36,7 @@ func readOne(n node) func(context.Context, []string) error {
 }
 
 var (
-	redisHit = scenario{"Redis hit", 2500, 1, false, readOne}
+	redisHit = scenario{"Redis hit", 1500, 1, false, readOne}
 	coldMiss = scenario{"Cold miss", 1000, 1, true, readOne}
 
 	set = scenario{"Set", 1000, 1, false, func(n node) func(context.Context, []string) error {

@@ -28,6 +28,10 @@ var (
 	only   = flag.String("only", "", "measure only the contenders whose names match this `regexp`")
 )
 
+// readBudget is the longest with which tiered reads as it does by default. A
+// read that outlasts it goes to the database, and fails the measurement.
+const readBudget = 250 * time.Millisecond
+
 // A rig is a Redis server, a database and the settings of a run.
 type rig struct {
 	tb     testing.TB
@@ -38,6 +42,7 @@ type rig struct {
 	rounds       int
 	shrink       int           // divides the amount of work
 	maxStaleness time.Duration // zero for the default
+	readBudget   time.Duration
 }
 
 // bench runs a scenario once, however short it is.
@@ -48,7 +53,7 @@ func bench(b *testing.B, scenario func(*rig)) {
 	if *rounds < 1 {
 		b.Fatalf("-rounds must be at least 1, not %d", *rounds)
 	}
-	scenario(&rig{tb: b, server: testserver.Start(b), out: os.Stdout, rounds: *rounds, shrink: 1})
+	scenario(&rig{tb: b, server: testserver.Start(b), out: os.Stdout, rounds: *rounds, shrink: 1, readBudget: readBudget})
 	b.ReportMetric(0, "ns/op") // the tables hold the results
 }
 

@@ -21,8 +21,8 @@ func TestEveryScenarioMeasuresWhatItClaims(t *testing.T) {
 	for title, run := range scenarios {
 		t.Run(title, func(t *testing.T) {
 			var out strings.Builder
-			// The bound is long, so that a starved process does not take Redis for lost.
-			run(&rig{tb: t, server: testserver.Start(t), out: &out, rounds: 2, shrink: 100, maxStaleness: 20 * time.Second})
+			// The limits are long, so that a starved process does not take Redis for lost.
+			run(&rig{tb: t, server: testserver.Start(t), out: &out, rounds: 2, shrink: 100, maxStaleness: 20 * time.Second, readBudget: time.Minute})
 			if table := out.String(); !strings.Contains(table, title) || strings.Contains(table, "NaN") {
 				t.Errorf("want a table with every ratio, got:\n%s", table)
 			}

@@ -25,7 +25,8 @@ func (r *rig) sweep(entries int) {
 	var sweeping atomic.Bool
 	c := newTiered(r, tiered.Options[int64, product.Product]{
 		Redis: r.server.Client(), MaxEntries: 2 * entries, Consistency: tiered.ConsistencyOptions{SweepInterval: 24 * time.Hour},
-		Load: func(_ context.Context, id int64) (product.Product, error) { return product.New(id), nil },
+		Remote: tiered.RemoteOptions{ReadBudget: time.Minute}, // so that a stall is measured
+		Load:   func(_ context.Context, id int64) (product.Product, error) { return product.New(id), nil },
 		LoadMany: func(_ context.Context, ids []int64) (map[int64]product.Product, error) {
 			rows := make(map[int64]product.Product, len(ids))
 			for _, id := range ids {
