@@ -140,10 +140,10 @@ func (b *Buffer) drain(r *ring, use func(id uint32)) {
 	if from == count {
 		return
 	}
-	for n := from; n < min(count, from+ringSize); n++ {
-		use(r.ids[n&(ringSize-1)].Load())
-		b.credit--
+	held := min(max(count-from, 0), ringSize)
+	for n := range held {
+		use(r.ids[(from+n)&(ringSize-1)].Load())
 	}
-	b.credit = max(b.credit, 0)
+	b.credit = max(b.credit-int(held), 0)
 	r.from.Store(count)
 }
