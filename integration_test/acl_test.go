@@ -54,6 +54,7 @@ func TestWithoutINFOAnOldSnapshotIsStillNoticed(t *testing.T) {
 	cacheOn(nodes, 1)
 	s.single.Do("SAVE")
 	want := nodes[0].update(1)
+	cacheOn(nodes, 1) // both have seen the write
 
 	restores := []func(){nodes[0].Cut(), nodes[1].Cut()}
 	s.single.Restart()

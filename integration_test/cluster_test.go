@@ -5,7 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -115,18 +114,13 @@ func TestOneShardDownLeavesTheOthersTheirLocalHits(t *testing.T) {
 func TestClientThatReadsFromReplicasNeverSeesTheirOldData(t *testing.T) {
 	onReplicated(t, func(t *testing.T, s *site) {
 		db, nodes := s.start(1)
-		fromReplicas := func() *node {
-			return newNode(t, s.newHost(func(o *redis.UniversalOptions) {
-				o.RouteRandomly, o.ReadOnly = s.sentinel != nil, s.cluster != nil
-			}), db)
-		}
-		nodes = append(nodes, fromReplicas())
+		nodes = append(nodes, newNode(t, s.newHost(s.readFromReplicas), db))
 		cacheOn(nodes, 1)
 		s.settle()
 		detach(s.shard(s.shardOfRow("1")))
 
 		want := nodes[0].update(1)
-		nodes = append(nodes, fromReplicas())
+		nodes = append(nodes, newNode(t, s.newHost(s.readFromReplicas), db))
 		requireWithinBound(nodes, 1, want)
 		requireWithinBound(nodes, 1, nodes[1].update(1))
 		requireRecovery(1, nodes...)

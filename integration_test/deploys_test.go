@@ -99,7 +99,7 @@ func TestDamagedKeyInRedisIsAMissAndIsRepaired(t *testing.T) {
 			s.single.Do("RPUSH", key, "item")
 		},
 	}
-	for _, kind := range []string{"value:*", "version:1", "partition"} {
+	for _, kind := range []string{"value:*", "version:1", "head", "partition"} {
 		for name, damage := range damages {
 			if kind == "partition" && name != "garbage" && name != "a list" {
 				continue

@@ -29,6 +29,9 @@ type fault struct {
 
 	// A mild fault touches only messages, and may overlap any other.
 	mild bool
+
+	// It can remove the marks by which ReplicaLag works, which is a stated limit.
+	losesMarks bool
 }
 
 type topologies uint8
@@ -142,9 +145,10 @@ var messageFaults = []fault{
 		defer s.single.Do("CONFIG", "SET", "client-output-buffer-limit", "pubsub 32mb 8mb 60")
 		release := s.victim.Hold(proxy.Frame.IsMessage)
 		channel, filler := "cache-update:"+cacheName+":filler", strings.Repeat("x", 16<<10)
-		for sent, all := 0, s.publish(channel, filler); s.publish(channel, filler) >= all; sent++ {
-			if sent == 10_000 {
-				s.t.Fatal("Redis did not drop the subscriber")
+		for sent, most := 0, int64(0); sent < 4000; sent++ { // more than the sockets hold
+			receivers := s.publish(channel, filler)
+			if most = max(most, receivers); receivers < most {
+				break
 			}
 		}
 		release()

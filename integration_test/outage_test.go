@@ -142,7 +142,7 @@ func upTo(n int) []int {
 // Whichever key Redis evicts, it must not bring an older value back.
 func TestLosingAnyOneKeyInRedisRevivesNothing(t *testing.T) {
 	t.Parallel()
-	for _, kind := range []string{"partition", "version:1", "value:*", "tags", "counts"} {
+	for _, kind := range []string{"partition", "head", "version:1", "value:*", "tags", "counts"} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
 			s := onSingle(t)

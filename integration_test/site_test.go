@@ -29,6 +29,7 @@ type site struct {
 	admin          redis.UniversalClient // goes through no proxy
 	hosts          []*host
 	outages        []history.Interval
+	markLosses     []history.Interval
 }
 
 // A host is what one process has: a client, and its own path to Redis.
@@ -113,6 +114,11 @@ func (s *site) newHost(tune ...func(*redis.UniversalOptions)) *host {
 		_ = h.client.Close()
 	})
 	return h
+}
+
+// readFromReplicas is an option of newHost. It does nothing on one server.
+func (s *site) readFromReplicas(o *redis.UniversalOptions) {
+	o.RouteRandomly, o.ReadOnly = s.sentinel != nil, s.cluster != nil
 }
 
 // host returns the i-th of the hosts that the site's caches share.
