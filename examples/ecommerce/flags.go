@@ -98,7 +98,7 @@ func (f *flags) fleet(config *fleet.Config, level slog.Level) {
 	f.secret(&config.Redis, "redis", "SHOP_REDIS", "a real Redis, Sentinel or Cluster, as a redis:// or rediss:// `URL`, in place of the embedded one")
 	f.secret(&config.Database, "db", "SHOP_DB", "mysql://user:password@host:port/name or the `path` of a SQLite file, in place of a temporary one")
 	bounded(f, f.DurationVar, &config.RedisBudget, "redis-budget", 0, 0, time.Minute,
-		fmt.Sprintf("how long a read waits for Redis (default 20ms, or %v for the embedded one)", fleet.EmbeddedBudget))
+		"how long a read waits for Redis (default 20ms, and more for the embedded one)")
 	bounded(f, f.Float64Var, &config.LoadsPerSecond, "max-loads", 0, 0, 1e6, "the most database reads a second on each node; more get a 503 (default 10000)")
 }
 

@@ -152,16 +152,19 @@ func (p loadPlan) run(ctx context.Context, c console) error {
 
 func (p loadPlan) measure(ctx context.Context, c console, test *loadtest.Test) (time.Duration, error) {
 	group, ctx := errgroup.WithContext(ctx)
-	start := time.Now()
-	stop := tally.Every(func() {
+	var start time.Time
+	progress := func() {
 		s := test.Score()
 		fmt.Fprintf(c.log, "%3.0fs of %.0fs  %d requests, L1 %.1f%%, p99 %v, %d errors, %d past the bound\n",
 			time.Since(start).Seconds(), p.duration.Seconds(), s.Reads.Count+s.Writes.Count, s.Percent(s.Local),
 			latency.Round(s.Reads.P99), s.FailedReads+s.FailedWrites, s.Staleness.PastBound)
+	}
+	var stopProgress func()
+	test.Run(ctx, func() {
+		start, stopProgress = time.Now(), tally.Every(progress)
+		group.Go(func() error { return loadtest.Inject(ctx, p.Nodes, p.faults, p.duration, c.log) })
 	})
-	defer stop()
-	group.Go(func() error { return loadtest.Inject(ctx, p.Nodes, p.faults, p.duration, c.log) })
-	test.Run(ctx)
+	stopProgress()
 	return time.Since(start), group.Wait()
 }
 

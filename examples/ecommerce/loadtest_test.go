@@ -45,7 +45,7 @@ func TestLoadtestHoldsThroughFaultsAndLeavesNoneOn(t *testing.T) {
 	assert.Regexp(t, `(?s)messages dropped.*Redis frozen.*Redis stopped.*fault ended`, log)
 	assert.Regexp(t, `s of 9s +\d+ requests`, log)
 	for _, node := range s.Nodes {
-		assert.Positive(t, node.Catalog.Cache.Stats().RedisErrors)
+		assert.Positive(t, node.Cache.Stats().RedisErrors)
 		assert.Equal(t, faults.State{Redis: faults.Up}, node.Faults.State())
 	}
 }

@@ -4,8 +4,9 @@
 #
 #   measure.sh steady [FLAGS]           the load, warm
 #   measure.sh outage [FLAGS]           the same while Redis is frozen, killed and restarted
-#   measure.sh rates CACHE RATE...      10 s at each rate; CACHE is tiered, redis or none
+#   measure.sh rates CACHE RATE...      10 s at each rate until one fails; CACHE is tiered, redis or none
 #   measure.sh trace FILE               a trace, once, on cold caches
+#   measure.sh replay FILE              the replay command on a real Redis
 #
 # FLAGS go to loadtest. SHOP names a built binary; PORT is Redis's port, and
 # MariaDB takes the next.
@@ -14,8 +15,8 @@ PATH=$PATH:/usr/sbin
 
 scenario=${1:-}
 case $scenario:$# in
-steady:* | outage:* | trace:2 | rates:[3-9] | rates:??) shift ;;
-*) sed -n '2,11s/^# \{0,1\}//p' "$0" >&2 && exit 2 ;;
+steady:* | outage:* | trace:2 | replay:2 | rates:[3-9] | rates:??) shift ;;
+*) sed -n '2,12s/^# \{0,1\}//p' "$0" >&2 && exit 2 ;;
 esac
 
 port=${PORT:-21379}
@@ -29,11 +30,12 @@ finish() {
 }
 trap finish EXIT
 
-# await FILE TEXT waits for a server's own log to say that it is up, so that
+# await FILE TEXT PID waits for a server's own log to say that it is up, so that
 # nothing is sent to another program that holds its port.
 await() {
 	for _ in $(seq 600); do
 		grep -qs "$2" "$1" && return
+		kill -0 "$3" 2>/dev/null || break
 		sleep 0.05
 	done
 	cat "$1" >&2
@@ -44,16 +46,16 @@ start_redis() {
 	rm -f "$work/redis.log"
 	redis-server --bind 127.0.0.1 --port "$port" --dir "$work" --save '' >"$work/redis.log" &
 	redis=$!
-	await "$work/redis.log" 'Ready to accept connections'
+	await "$work/redis.log" 'Ready to accept connections' $!
 }
 
 start_mariadb() {
 	local flags=(--no-defaults --datadir="$work/data" --user="$(id -un)")
 	mariadb-install-db "${flags[@]}" --skip-test-db >"$work/install.log"
-	echo "CREATE DATABASE shop; GRANT ALL ON shop.* TO shop@'127.0.0.1' IDENTIFIED BY 'shop';" >"$work/init.sql"
+	printf '%s;\n' 'CREATE DATABASE shop' "GRANT ALL ON shop.* TO shop@'127.0.0.1' IDENTIFIED BY 'shop'" >"$work/init.sql"
 	mariadbd "${flags[@]}" --bind-address=127.0.0.1 --port=$((port + 1)) --skip-name-resolve \
 		--socket="$work/socket" --init-file="$work/init.sql" 2>"$work/mariadb.log" &
-	await "$work/mariadb.log" 'ready for connections'
+	await "$work/mariadb.log" 'ready for connections' $!
 }
 
 start_shop() {
@@ -62,9 +64,7 @@ start_shop() {
 	for n in 1 2 3; do
 		"$SHOP" -addr 127.0.0.1:0 -nodes 1 -cache "$1" -redis "redis://127.0.0.1:$port" \
 			-db "mysql://shop:shop@127.0.0.1:$((port + 1))/shop" >"$work/node$n.log" 2>&1 &
-	done
-	for n in 1 2 3; do
-		await "$work/node$n.log" 'Ctrl-C'
+		await "$work/node$n.log" 'Ctrl-C' $!
 		nodes+=("$(awk '$1 == "Node" { print $3 }' "$work/node$n.log")")
 	done
 }
@@ -108,6 +108,10 @@ rates)
 trace)
 	start_shop tiered
 	load -trace "$1" || status=$?
+	;;
+replay)
+	start_redis
+	"$SHOP" replay -redis "redis://127.0.0.1:$port" "$1" || status=$?
 	;;
 esac
 exit "$status"

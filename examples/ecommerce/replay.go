@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"time"
 
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/fleet"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/latency"
@@ -15,6 +17,10 @@ import (
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/trace"
 	"github.com/tiercache/tiercache/tiered"
 )
+
+// saturatedBudget keeps the embedded Redis, which a replay keeps busy all the
+// time, from counting as down on a slow machine.
+const saturatedBudget = 2 * time.Second
 
 func runReplay(ctx context.Context, c console, args []string) (err error) {
 	var nodes fleet.Config
@@ -32,6 +38,9 @@ func runReplay(ctx context.Context, c console, args []string) (err error) {
 	}
 	if config.Trace, err = openTrace(f, rest[0], &nodes); err != nil {
 		return err
+	}
+	if nodes.Redis == "" {
+		nodes.RedisBudget = cmp.Or(nodes.RedisBudget, saturatedBudget)
 	}
 	var propagation latency.Histogram
 	nodes.Observe = func(e tiered.Event) {

@@ -37,7 +37,9 @@ func TestVerifyCatchesRowsChangedBehindTheCachesBack(t *testing.T) {
 			assert.Equal(t, 3, strings.Count(out, ", the database has 1\n"), out)
 			assert.Equal(t, 3, strings.Count(out, "product 2 is cached, but is not in the database"), out)
 
-			require.NoError(t, s.Nodes[0].Catalog.Cache.Invalidate(t.Context(), 1, 2))
+			for _, path := range []string{"/api/products/1", "/api/products/2"} {
+				shoptest.Do(t, "PATCH", s.URLs[0]+path, `{"stock":1}`) // even a write that fails invalidates
+			}
 			command(t, exitOK, "verify", s.URLs[0])
 		})
 	}

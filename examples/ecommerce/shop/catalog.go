@@ -9,6 +9,10 @@ import (
 	"github.com/tiercache/tiercache/tiered"
 )
 
+// queryTimeout bounds the queries that the cache does not. Loads and the
+// functions given to Update get the same from it by default.
+const queryTimeout = 10 * time.Second
+
 // CacheOptions returns the shop's cache settings, but for Redis and the logger.
 func CacheOptions(repo Repository) tiered.Options[int64, Product] {
 	return tiered.Options[int64, Product]{
@@ -22,16 +26,14 @@ func CacheOptions(repo Repository) tiered.Options[int64, Product] {
 		RemoteTTL:   time.Hour,
 		Consistency: tiered.ConsistencyOptions{SweepInterval: 30 * time.Second},
 		// A page has 50 ms. A miss may wait for Redis twice, to fetch and to
-		// store, and must leave time for the database.
-		Remote: tiered.RemoteOptions{ReadBudget: 20 * time.Millisecond},
+		// store, or for another node's load, and must leave time for the database.
+		Remote: tiered.RemoteOptions{ReadBudget: 20 * time.Millisecond, LeaseWait: 20 * time.Millisecond},
 
 		Values: tiered.ValueOptions[int64, Product]{
 			Tags: func(_ int64, p Product) []string { return []string{categoryTag(p.Category)} },
 		},
 		Filter: tiered.FilterOptions[int64]{Keys: repo.IDs, ExpectedKeys: 100_000},
-		Loader: tiered.LoaderOptions[int64, Product]{
-			Timeout: 2 * time.Second, MaxConcurrent: 32, MaxPerSecond: 10_000, BreakAfter: 20,
-		},
+		Loader: tiered.LoaderOptions[int64, Product]{MaxConcurrent: 32, MaxPerSecond: 10_000, BreakAfter: 20},
 	}
 }
 
@@ -67,8 +69,10 @@ func (c Catalog) Products(ctx context.Context, ids []int64) ([]Product, error) {
 // database's index and the products from the cache, so there is no cached
 // list to keep up to date.
 func (c Catalog) List(ctx context.Context, category string, after int64, limit int) ([]Product, error) {
+	query, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
 	var ids []int64
-	for id, err := range c.Repo.PageIDs(ctx, category, after, limit) {
+	for id, err := range c.Repo.PageIDs(query, category, after, limit) {
 		if err != nil {
 			return nil, err
 		}
@@ -138,7 +142,7 @@ func (c Catalog) Promote(ctx context.Context, category, promotion string) (int64
 // detach keeps a client that hangs up from ending a write half way, committed
 // but not reported to the cache.
 func detach(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
+	return context.WithTimeout(context.WithoutCancel(ctx), queryTimeout)
 }
 
 // unlessDeferred drops ErrDeferred: the cache repeats the write when Redis returns.

@@ -32,6 +32,8 @@ func TestCatalog(t *testing.T) {
 	})
 }
 
+func catalogOf(s *server.Server, node int) shop.Catalog { return s.Nodes[node].Catalog.(shop.Catalog) }
+
 // requireCurrent waits out the bound, then compares every node with the database.
 func requireCurrent(t *testing.T, s *server.Server, ids ...int64) {
 	t.Helper()
@@ -39,7 +41,7 @@ func requireCurrent(t *testing.T, s *server.Server, ids ...int64) {
 	want, err := s.Repo.Products(t.Context(), ids)
 	require.NoError(t, err)
 	for _, node := range s.Nodes {
-		got, err := node.Catalog.Cache.GetMany(t.Context(), ids)
+		got, err := node.Catalog.(shop.Catalog).Cache.GetMany(t.Context(), ids)
 		require.NoError(t, err)
 		require.Equal(t, want, got)
 	}
@@ -53,7 +55,7 @@ func writesReachTheOtherNode(t *testing.T, s *server.Server) {
 	_, err := s.Nodes[1].Catalog.Product(t.Context(), created)
 	require.ErrorIs(t, err, tiered.ErrNotFound)
 
-	writer, text := s.Nodes[0].Catalog, `50% off "l'été" \ 🎁`
+	writer, text := catalogOf(s, 0), `50% off "l'été" \ 🎁`
 	p, err := writer.Change(t.Context(), changed, shop.Change{Promotion: &text})
 	require.NoError(t, err)
 	assert.Equal(t, text, p.Promotion)
@@ -77,7 +79,7 @@ func purchasesNeverOversell(t *testing.T, s *server.Server) {
 	var buyers sync.WaitGroup
 	for i := range 12 {
 		buyers.Go(func() {
-			if _, err := s.Nodes[i%2].Catalog.Purchase(t.Context(), 1, 2); err == nil {
+			if _, err := catalogOf(s, i%2).Purchase(t.Context(), 1, 2); err == nil {
 				sold.Add(2)
 			} else {
 				assert.ErrorIs(t, err, shop.ErrOutOfStock)
@@ -103,7 +105,7 @@ func promotionsRaceChanges(t *testing.T, s *server.Server) {
 		})
 		if i == len(toys)/2 {
 			writers.Go(func() {
-				_, err := s.Nodes[1].Catalog.Promote(t.Context(), "toys", "Sale")
+				_, err := catalogOf(s, 1).Promote(t.Context(), "toys", "Sale")
 				assert.NoError(t, err)
 			})
 		}
@@ -113,7 +115,7 @@ func promotionsRaceChanges(t *testing.T, s *server.Server) {
 }
 
 func madeUpIDsAreFiltered(t *testing.T, s *server.Server) {
-	catalog, id := s.Nodes[0].Catalog, int64(1000)
+	catalog, id := catalogOf(s, 0), int64(1000)
 	shoptest.Eventually(t, "the filter answers for the database", func() bool {
 		id++
 		before := catalog.Cache.Stats().Loads

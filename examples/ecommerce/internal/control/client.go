@@ -23,9 +23,6 @@ import (
 )
 
 const (
-	// MaxConnections is the most connections that a client keeps to its node.
-	MaxConnections = 512
-
 	callTimeout = 10 * time.Second
 	maxReply    = 256 << 20
 )
@@ -35,7 +32,10 @@ type Client struct {
 	URL string
 
 	token     string
-	transport *http.Transport
+	transport interface {
+		http.RoundTripper
+		CloseIdleConnections()
+	}
 }
 
 // NewClient returns a client for a node's URL, or for its host and port.
@@ -47,8 +47,14 @@ func NewClient(address, token string) (*Client, error) {
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || strings.Trim(u.Path, "/") != "" {
 		return nil, errors.New("a node's address must look like http://127.0.0.1:8080")
 	}
-	transport := &http.Transport{MaxIdleConnsPerHost: MaxConnections, IdleConnTimeout: time.Minute, DisableCompression: true}
+	transport := &http.Transport{IdleConnTimeout: time.Minute, DisableCompression: true}
 	return &Client{URL: u.Scheme + "://" + u.Host, token: token, transport: transport}, nil
+}
+
+// Dedicated returns a client for the same node that has one connection of its
+// own. It is for one goroutine.
+func (c *Client) Dedicated() *Client {
+	return &Client{URL: c.URL, token: c.token, transport: new(line)}
 }
 
 // Close closes the client's idle connections.

@@ -86,10 +86,10 @@ func Routes(mux *http.ServeMux, f *fleet.Fleet, node *fleet.Node, ports []int) {
 
 func (s *routes) status(w http.ResponseWriter, _ *http.Request) error {
 	n := s.node
-	stats := n.Catalog.Cache.Stats()
+	stats := n.Cache.Stats()
 	status := Status{
 		ID: n.ID, Catalog: s.fleet.DB.ID, Mode: n.Mode, Ports: s.ports,
-		Faults: n.Faults.State(), Degraded: n.Catalog.Cache.Health().Degraded,
+		Faults: n.Faults.State(), Degraded: n.Cache.Health().Degraded,
 		LocalHits: stats.LocalHits, RedisHits: stats.RedisHits, DatabaseReads: stats.LoadedKeys,
 		RedisCalls: stats.RedisCalls, RedisErrors: stats.RedisErrors,
 		Reads: n.Reads.Summary(), Propagation: n.Propagation.Summary(),
@@ -119,7 +119,7 @@ func (s *routes) view(w http.ResponseWriter, r *http.Request) error {
 	}
 	view := View{Served: CopyOf(result.Value, found, err), Tier: result.Source.String(), InRedis: Copy{State: "unreachable"}}
 
-	inspections, err := s.node.Catalog.Cache.Inspect(r.Context(), id)
+	inspections, err := s.node.Cache.Inspect(r.Context(), id)
 	for _, in := range inspections {
 		if in.Local.Cached && in.Local.Value == result.Value {
 			view.Served.Version = &in.Local.Version

@@ -73,7 +73,7 @@ func (t *traffic) replace(test *loadtest.Test, rate int) {
 	t.test, t.rate, t.cancel, t.done = test, rate, cancel, done
 	go func() {
 		defer close(done)
-		test.Run(ctx)
+		test.Run(ctx, func() {})
 	}()
 }
 

@@ -10,8 +10,13 @@ import (
 	"github.com/alicebob/miniredis/v2"
 )
 
-// tick is how often keys age. Each step walks all of them.
-const tick = 250 * time.Millisecond
+// Keys age in steps. A step sorts all of them and stops the server meanwhile, so
+// the pause between steps grows to keep that to a twentieth of the time.
+const (
+	leastPause = 250 * time.Millisecond
+	mostPause  = 2 * time.Second
+	pauseRatio = 20
+)
 
 // A Redis is a running server on a free loopback port.
 type Redis struct {
@@ -39,16 +44,14 @@ func Start() (*Redis, error) {
 
 // age makes TTLs run: in miniredis they stand still unless they are moved.
 func (r *Redis) age() {
-	ticker := time.NewTicker(tick)
-	defer ticker.Stop()
-	for last := time.Now(); ; {
+	for last, pause := time.Now(), leastPause; ; {
 		select {
 		case <-r.stop:
 			return
-		case <-ticker.C:
+		case <-time.After(pause):
 			now := time.Now()
 			r.server.FastForward(now.Sub(last))
-			last = now
+			last, pause = now, min(max(pauseRatio*time.Since(now), leastPause), mostPause)
 		}
 	}
 }

@@ -9,26 +9,25 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/redis/go-redis/v9"
 
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/baseline"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/database"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/embedded"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/faults"
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/latency"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/redisconn"
 	"github.com/tiercache/tiercache/examples/ecommerce/shop"
 	"github.com/tiercache/tiercache/tiered"
 	"github.com/tiercache/tiercache/tiered/tieredprom"
 )
 
-// EmbeddedBudget is the Redis budget on the embedded server, which runs one
-// script at a time in a Lua interpreter written in Go.
-const EmbeddedBudget = 100 * time.Millisecond
+// embeddedBudget is the Redis budget on the embedded server, which starts a Lua
+// interpreter for each script and would often seem down under the shop's own.
+const embeddedBudget = 250 * time.Millisecond
 
 // A Mode says what stands in front of the database.
 type Mode string
@@ -69,23 +68,6 @@ type Fleet struct {
 	closers []func() error
 }
 
-// A Node is one cache and what surrounds it.
-type Node struct {
-	ID      string // random, so that two addresses of one node are recognized
-	Mode    Mode
-	Catalog shop.Catalog
-	Redis   redis.UniversalClient
-	Faults  *faults.Switch
-	Metrics *prometheus.Registry
-	Log     *slog.Logger
-
-	// Baseline serves in place of Catalog unless Mode is Tiered.
-	Baseline *baseline.Shop
-
-	Reads       latency.Window // of product reads over HTTP
-	Propagation latency.Window
-}
-
 // Start opens the database and starts the nodes. Redis need not be up.
 func Start(ctx context.Context, config Config) (*Fleet, error) {
 	f := new(Fleet)
@@ -104,7 +86,7 @@ func (f *Fleet) start(ctx context.Context, config Config) error {
 		}
 		f.closers = append(f.closers, server.Close)
 		f.RedisDescription = "embedded"
-		config.Redis, config.RedisBudget = server.URL, cmp.Or(config.RedisBudget, EmbeddedBudget)
+		config.Redis, config.RedisBudget = server.URL, cmp.Or(config.RedisBudget, embeddedBudget)
 	}
 	target, err := redisconn.Parse(config.Redis)
 	if err != nil {
@@ -135,6 +117,7 @@ func (f *Fleet) addNode(config Config, target *redisconn.Target, log *slog.Logge
 	options.Name += "-" + f.DB.ID
 	options.Redis, options.Logger = n.Redis, log
 	options.Remote.ReadBudget = cmp.Or(config.RedisBudget, options.Remote.ReadBudget)
+	options.Remote.LeaseWait = cmp.Or(config.RedisBudget, options.Remote.LeaseWait)
 	options.Loader.MaxPerSecond = cmp.Or(config.LoadsPerSecond, options.Loader.MaxPerSecond)
 	options.Observers = []tiered.Observer{{Event: func(e tiered.Event) {
 		if e.Kind == tiered.EventMessage {
@@ -156,7 +139,9 @@ func (f *Fleet) addNode(config Config, target *redisconn.Target, log *slog.Logge
 		return err
 	}
 	f.closers = append(f.closers, cache.Close)
-	n.Catalog = shop.Catalog{Repo: f.Repo, Cache: cache}
+	catalog := shop.Catalog{Repo: f.Repo, Cache: cache}
+	n.Repo, n.Catalog, n.Cache = f.Repo, catalog, cache
+	n.Routes = func(mux *http.ServeMux) { shop.Routes(mux, catalog, log) }
 	f.Nodes = append(f.Nodes, n)
 	return nil
 }
@@ -177,7 +162,7 @@ func (f *Fleet) ProductIDs(ctx context.Context) ([]int64, error) {
 func (f *Fleet) AwaitRedis(ctx context.Context, patience time.Duration) error {
 	deadline := time.After(patience)
 	for _, n := range f.Nodes {
-		for health := n.Catalog.Cache.Health(); health.Degraded; health = n.Catalog.Cache.Health() {
+		for health := n.Cache.Health(); health.Degraded; health = n.Cache.Health() {
 			select {
 			case <-ctx.Done():
 				return ctx.Err()

@@ -23,8 +23,12 @@ const (
 	// requestTimeout counts from the time that a request was due.
 	requestTimeout = 5 * time.Second
 
-	// maxBacklog bounds the requests that wait for a connection. More fail.
-	maxBacklog = 100_000
+	// connections is how many the load keeps to each node, as a proxy would.
+	// Opening more during a stall would only prolong it.
+	connections = 64
+
+	// maxBacklog bounds the requests that wait for one node's connections. More fail.
+	maxBacklog = 1 << 15
 
 	warmBatch = 50
 )
@@ -52,7 +56,7 @@ type Test struct {
 	ids    []int64
 	zipf   zipf
 
-	workers, backlog int
+	workers, backlog int // for each node
 }
 
 // New reads the catalogue from the first node.
@@ -65,7 +69,7 @@ func New(ctx context.Context, config Config) (*Test, error) {
 		return nil, errors.New("the catalogue is empty")
 	}
 	return &Test{config: config, ids: ids, zipf: newZipf(len(ids), config.Skew),
-		workers: min(config.Requests, control.MaxConnections), backlog: min(config.Requests, maxBacklog)}, nil
+		workers: min(int(config.Rate)/10+8, connections), backlog: min(config.Requests, maxBacklog)}, nil
 }
 
 // Products returns the size of the catalogue.
@@ -120,21 +124,34 @@ type job struct {
 }
 
 // Run sends the load, each request to a node picked at random, until all is
-// sent or ctx ends. It returns when every request has its answer.
-func (t *Test) Run(ctx context.Context) {
-	jobs := make(chan job, t.backlog)
-	var workers sync.WaitGroup
-	for range t.workers {
-		workers.Go(func() {
-			for j := range jobs {
-				if ctx.Err() == nil {
-					t.send(context.WithoutCancel(ctx), j)
-				}
-			}
-		})
-	}
+// sent or ctx ends. It calls begin once its connections are open, and returns
+// when every request has its answer.
+func (t *Test) Run(ctx context.Context, begin func()) {
+	var connecting, workers sync.WaitGroup
 	defer workers.Wait()
-	defer close(jobs)
+	queues := make([]chan job, len(t.config.Nodes))
+	for i, node := range t.config.Nodes {
+		queues[i] = make(chan job, t.backlog)
+		defer close(queues[i])
+		for range t.workers {
+			connecting.Add(1)
+			workers.Go(func() {
+				client := node.Dedicated()
+				defer client.Close()
+				hello, cancel := context.WithTimeout(ctx, requestTimeout)
+				_, _ = client.Status(hello) // if the node is down, its requests will say so
+				cancel()
+				connecting.Done()
+				for j := range queues[i] {
+					if ctx.Err() == nil {
+						t.send(context.WithoutCancel(ctx), client, j)
+					}
+				}
+			})
+		}
+	}
+	connecting.Wait()
+	begin()
 
 	random, start := newRandom(), time.Now()
 	for n := range t.config.Requests {
@@ -142,22 +159,21 @@ func (t *Test) Run(ctx context.Context) {
 		if !sleepUntil(ctx, due) {
 			return
 		}
-		j := job{Request: tally.Request{Node: random.IntN(len(t.config.Nodes)), ID: t.key(n, random), Due: due}}
+		j := job{Request: tally.Request{Node: random.IntN(len(queues)), ID: t.key(n, random), Due: due}}
 		if tally.IsWrite(n, t.config.Writes/t.config.Rate) {
 			j.price = tally.Price(n)
 		}
 		select {
-		case jobs <- j:
+		case queues[j.Node] <- j:
 		default:
 			t.fail(j, errBacklog)
 		}
 	}
 }
 
-func (t *Test) send(ctx context.Context, j job) {
+func (t *Test) send(ctx context.Context, node *control.Client, j job) {
 	ctx, cancel := context.WithDeadline(ctx, j.Due.Add(requestTimeout))
 	defer cancel()
-	node := t.config.Nodes[j.Node]
 	j.Sent = time.Now()
 	if j.price != 0 {
 		p, err := node.SetPrice(ctx, j.ID, j.price)

@@ -38,7 +38,7 @@ func TestLatencyCountsFromWhenARequestWasDue(t *testing.T) {
 	test, err := New(t.Context(), Config{Nodes: stub(t, delay), Rate: 1000, Requests: requests})
 	require.NoError(t, err)
 	test.workers = 1
-	test.Run(t.Context())
+	test.Run(t.Context(), func() {})
 	reads := test.Score().Reads
 	assert.EqualValues(t, requests, reads.Count)
 	assert.Greater(t, reads.Max, requests*(delay-time.Millisecond))
@@ -48,7 +48,7 @@ func TestRequestsPastTheBacklogFail(t *testing.T) {
 	test, err := New(t.Context(), Config{Nodes: stub(t, 200*time.Millisecond), Rate: 1e6, Requests: 50})
 	require.NoError(t, err)
 	test.workers, test.backlog = 1, 1
-	test.Run(t.Context())
+	test.Run(t.Context(), func() {})
 	score := test.Score()
 	assert.EqualValues(t, 50, score.Reads.Count)
 	assert.Positive(t, score.FailedReads)

@@ -83,7 +83,7 @@ func Run(ctx context.Context, f *fleet.Fleet, config Config) (Result, error) {
 
 func loaded(f *fleet.Fleet) (rows uint64) {
 	for _, n := range f.Nodes {
-		rows += n.Catalog.Cache.Stats().LoadedKeys
+		rows += n.Cache.Stats().LoadedKeys
 	}
 	return rows
 }

@@ -34,7 +34,7 @@ func TestReplayCatchesANodeThatNeverHearsOfWrites(t *testing.T) {
 	deaf, err := tiered.New(options)
 	require.NoError(t, err)
 	defer deaf.Close()
-	broken := &fleet.Fleet{Repo: s.Repo, Nodes: []*fleet.Node{{Catalog: shop.Catalog{Repo: s.Repo, Cache: deaf}}, s.Nodes[1]}}
+	broken := &fleet.Fleet{Repo: s.Repo, Nodes: []*fleet.Node{{Catalog: shop.Catalog{Repo: s.Repo, Cache: deaf}, Cache: deaf}, s.Nodes[1]}}
 
 	// Even requests go to node 0. The sixth is a write, on node 1.
 	requests := &trace.Trace{Requests: []int32{0, 0, 0, 0, 0, 0, 1, 0, 0}, Keys: 2}

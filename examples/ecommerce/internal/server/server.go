@@ -20,7 +20,6 @@ import (
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/dashboard"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/fleet"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/guard"
-	"github.com/tiercache/tiercache/examples/ecommerce/shop"
 )
 
 const shutdownGrace = 3 * time.Second
@@ -136,7 +135,7 @@ func (s *Server) routes(node *fleet.Node, ports []int) http.Handler {
 		node.Baseline.Routes(mux, node.Log)
 		return mux
 	}
-	shop.Routes(mux, node.Catalog, node.Log)
+	node.Routes(mux)
 	mux.Handle("GET /metrics", promhttp.HandlerFor(node.Metrics, promhttp.HandlerOpts{}))
 	s.dashboard.Routes(mux, node.Log)
 	return mux

@@ -73,7 +73,7 @@ func Fill(t *testing.T, s *server.Server, id int64) {
 	for _, node := range s.Nodes {
 		Eventually(t, "the product is cached", func() bool {
 			result, _ := node.Catalog.Product(t.Context(), id)
-			copies, err := node.Catalog.Cache.Inspect(t.Context(), id)
+			copies, err := node.Cache.Inspect(t.Context(), id)
 			return err == nil && result.Source == tiered.SourceLocal && copies[0].Redis.Cached
 		})
 	}

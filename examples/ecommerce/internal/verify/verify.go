@@ -84,7 +84,7 @@ func field[T comparable](name, verb string, cached, row T) []string {
 // if the same copy is still there, and still differs, after the bound, so the
 // shop may be taking writes meanwhile.
 func Compare(ctx context.Context, node *fleet.Node, tier Tier) (Result, error) {
-	ids := slices.Collect(node.Catalog.Cache.Keys())
+	ids := slices.Collect(node.Cache.Keys())
 	if tier == Redis {
 		var err error
 		if ids, err = redisKeys(ctx, node); err != nil {
@@ -92,7 +92,7 @@ func Compare(ctx context.Context, node *fleet.Node, tier Tier) (Result, error) {
 		}
 	}
 	slices.Sort(ids)
-	first, err := look(ctx, node.Catalog, tier, slices.Compact(ids))
+	first, err := look(ctx, node, tier, slices.Compact(ids))
 	if err != nil || len(first.Differences) == 0 {
 		return first, err
 	}
@@ -106,19 +106,19 @@ func Compare(ctx context.Context, node *fleet.Node, tier Tier) (Result, error) {
 	for _, d := range first.Differences {
 		suspects[d.ID], ids = d.Cached, append(ids, d.ID)
 	}
-	second, err := look(ctx, node.Catalog, tier, ids)
+	second, err := look(ctx, node, tier, ids)
 	lasting := slices.DeleteFunc(second.Differences, func(d Difference) bool { return !same(d.Cached, suspects[d.ID]) })
 	return Result{first.Compared, lasting}, err
 }
 
 // look reads the cache before the database, so a copy that differs is the older.
-func look(ctx context.Context, catalog shop.Catalog, tier Tier, ids []int64) (result Result, err error) {
+func look(ctx context.Context, node *fleet.Node, tier Tier, ids []int64) (result Result, err error) {
 	for ids := range slices.Chunk(ids, batch) {
-		inspections, err := inspect(ctx, catalog, tier, ids)
+		inspections, err := inspect(ctx, node, tier, ids)
 		if err != nil {
 			return Result{}, err
 		}
-		rows, err := catalog.Repo.Products(ctx, ids)
+		rows, err := node.Repo.Products(ctx, ids)
 		if err != nil {
 			return Result{}, fmt.Errorf("reading the database: %w", err)
 		}
@@ -147,9 +147,9 @@ func look(ctx context.Context, catalog shop.Catalog, tier Tier, ids []int64) (re
 	return result, nil
 }
 
-func inspect(ctx context.Context, catalog shop.Catalog, tier Tier, ids []int64) ([]tiered.Inspection[int64, shop.Product], error) {
+func inspect(ctx context.Context, node *fleet.Node, tier Tier, ids []int64) ([]tiered.Inspection[int64, shop.Product], error) {
 	for attempt := 1; ; attempt++ {
-		inspections, err := catalog.Cache.Inspect(ctx, ids...)
+		inspections, err := node.Cache.Inspect(ctx, ids...)
 		switch {
 		case !errors.Is(err, tiered.ErrUnavailable):
 			return inspections, err
@@ -170,7 +170,7 @@ func redisKeys(ctx context.Context, node *fleet.Node) ([]int64, error) {
 	var mu sync.Mutex
 	var ids []int64
 	scan := func(ctx context.Context, server redis.Cmdable) error {
-		keys := server.Scan(ctx, 0, node.Catalog.Cache.Name()+":*:value:*", 5000).Iterator()
+		keys := server.Scan(ctx, 0, node.Cache.Name()+":*:value:*", 5000).Iterator()
 		for keys.Next(ctx) {
 			key := keys.Val()
 			if id, err := strconv.ParseInt(key[strings.LastIndex(key, ":")+1:], 10, 64); err == nil {

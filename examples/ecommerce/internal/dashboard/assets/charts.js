@@ -5,8 +5,8 @@ const WIDTH = 600, HEIGHT = 100, SPAN_MS = 60_000;
 export const count = (n) => Math.round(n).toLocaleString("en-US");
 
 export function duration(ms) {
-  if (ms >= 1000) return `${+(ms / 1000).toPrecision(3)} s`;
-  return `${+ms.toPrecision(ms < 10 ? 2 : 3)} ms`;
+  if (ms >= 1000) return `${+(ms / 1000).toPrecision(3)}\u00a0s`;
+  return `${+ms.toPrecision(ms < 10 ? 2 : 3)}\u00a0ms`;
 }
 
 const CHARTS = [
