@@ -27,11 +27,15 @@ type operation func(c caches.Cache[string], i int)
 
 // nanosPerOp runs op on a goroutine per core for about d, and returns the time
 // that passed for each operation. Each goroutine starts at its own share of span.
+//
+// On one core it counts the process's processor time where the system has it.
+// That is the same on a quiet machine, and leaves out other processes on a busy one.
 func nanosPerOp(c caches.Cache[string], op operation, cores int, d time.Duration) float64 {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
 	runtime.GC()
 	var done atomic.Int64
 	var wg sync.WaitGroup
+	cpuBefore, _ := cpuTime()
 	began := time.Now()
 	for g := range cores {
 		wg.Go(func() {
@@ -46,7 +50,11 @@ func nanosPerOp(c caches.Cache[string], op operation, cores int, d time.Duration
 		})
 	}
 	wg.Wait()
-	return float64(time.Since(began)) / float64(done.Load())
+	took := time.Since(began)
+	if cpu, ok := cpuTime(); ok && cores == 1 {
+		took = cpu - cpuBefore
+	}
+	return float64(took) / float64(done.Load())
 }
 
 // medians measures n things in turn, round after round, so that a slow spell of

@@ -28,8 +28,8 @@ type Options[K comparable, V any] struct {
 	InitialCapacity int
 
 	// Doorkeeper puts a Bloom filter before the frequency sketch, to keep keys
-	// that are seen only once out of it. On the traces measured it lowers the
-	// hit rate slightly, so try it on your own before switching it on.
+	// that are seen only once out of it. On the traces measured it does not
+	// raise the hit rate, so try it on your own before switching it on.
 	Doorkeeper bool
 
 	// ExpireAfterWrite is how long an entry lives after its value was written.
