@@ -45,9 +45,6 @@ type Build struct {
 	tokens  []string // by partition
 	parts   []int
 	bitmaps [][]byte // by partition; nil for one that this build leaves out
-
-	// Lag is how long to wait before listing keys, for a replica to catch up with a Clear.
-	Lag time.Duration
 }
 
 // StartBuild starts a build in each partition that is up. Unless seize is set,
@@ -121,7 +118,7 @@ func (b *Build) step(step string, parts []int, life time.Duration) (err error) {
 			case r.fields[0] != "1":
 				err = cmp.Or(err, ErrBuildLost)
 			case step == "start" || step == "seize":
-				b.Lag, b.tokens[parts[i]] = max(b.Lag, duration(r.fields[1])), r.fields[2]
+				b.tokens[parts[i]] = r.fields[1]
 			}
 		},
 	})

@@ -67,6 +67,7 @@ func (s *Store) newShapes() (all shapes) {
 	all.fill.head = func(a *arguments, _ *partition) {
 		a.text(cfg.Schema)
 		a.number((cfg.Bound / 2).Milliseconds())
+		a.number(millis(cfg.ReplicaLag))
 	}
 	all.invalidate = shape{store: s, op: "write", class: classWrite, script: invalidateScript, capacity: itemsPerScript, identifies: true}
 	all.invalidate.head = func(a *arguments, p *partition) {

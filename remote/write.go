@@ -75,9 +75,9 @@ func (s *Store) End(m Mark, began versioning.Position, doubt Doubt, sealed []byt
 		a.number(int64(began.Seq))
 		a.blob(sealed)
 		if doubt.Likely {
-			a.text("doubt")
+			a.text("likely")
 		} else {
-			a.text("lag")
+			a.text("unlikely")
 		}
 		a.number(millis(doubt.For))
 	})

@@ -151,7 +151,7 @@ func (c *Cache[K, V]) listKeys(ctx context.Context, build *remote.Build) error {
 		}
 	})
 
-	sleep(ctx, build.Lag)
+	sleep(ctx, c.opts.Consistency.ReplicaLag) // until the listing shows every row written before the start
 	err := guard("Filter.Keys", func() error {
 		for id, err := range c.opts.Filter.Keys(ctx) {
 			if err != nil {

@@ -23,7 +23,7 @@ func (c *Cache[K, V]) Health() Health {
 	}
 	h := Health{Ready: true}
 	for f := range faultCount {
-		if err := c.report.fault(f); err != nil {
+		if err := c.report.fault(f); err != nil && (f != faultBreaker || c.limits.refusing()) {
 			h.Problems = append(h.Problems, faults[f].name+": "+err.Error())
 		}
 	}

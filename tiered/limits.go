@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"sync/atomic"
 	"time"
 
 	"github.com/sony/gobreaker/v2"
@@ -25,6 +26,8 @@ type limits struct {
 	rate    *rate.Limiter
 	breaker *gobreaker.TwoStepCircuitBreaker[struct{}]
 	report  *reporter
+
+	openUntil atomic.Pointer[time.Time]
 }
 
 func newLimits[K comparable, V any](o *LoaderOptions[K, V], report *reporter) *limits {
@@ -42,15 +45,24 @@ func newLimits[K comparable, V any](o *LoaderOptions[K, V], report *reporter) *l
 			// These say nothing of the database.
 			IsExcluded: func(err error) bool { return errors.Is(err, ErrClosed) || errors.Is(err, ErrOverloaded) },
 			OnStateChange: func(_ string, _, to gobreaker.State) {
-				if to == gobreaker.StateClosed {
-					report.setFault(faultBreaker, nil)
-				} else {
+				switch to {
+				case gobreaker.StateOpen:
+					l.openUntil.Store(new(time.Now().Add(o.BreakFor)))
 					report.setFault(faultBreaker, errBreakerOpen)
+				case gobreaker.StateClosed:
+					report.setFault(faultBreaker, nil)
 				}
 			},
 		})
 	}
 	return l
+}
+
+// refusing reports whether the breaker is open. Once it would let a load try it
+// no longer is, though its fault lasts until one has succeeded.
+func (l *limits) refusing() bool {
+	until := l.openUntil.Load()
+	return until != nil && time.Until(*until) > 0
 }
 
 // admit waits for a load's turn. The caller must call release when the loader

@@ -66,8 +66,8 @@ func TestBreakerOpensOnFailuresButNotOnMissingRows(t *testing.T) {
 		requireError(t, c, 1, tiered.ErrOverloaded)
 		assert.True(t, c.Stats().BreakerOpen && c.Health().Degraded)
 		time.Sleep(6 * time.Second)
+		assert.False(t, c.Stats().BreakerOpen || c.Health().Degraded)
 		requireValue(t, c, 1, "one")
-		assert.False(t, c.Stats().BreakerOpen)
 	})
 }
 

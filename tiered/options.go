@@ -141,7 +141,7 @@ type LoaderOptions[K comparable, V any] struct {
 	BreakFor time.Duration
 
 	// Fallback gives the value to return in place of [ErrOverloaded]. It is
-	// never cached.
+	// never cached, and comes with no error: only [Cache.Lookup] tells it apart.
 	Fallback func(ctx context.Context, key K) (V, error)
 
 	// StaleOnError lets a read whose load failed return the node's last value,

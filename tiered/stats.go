@@ -124,7 +124,7 @@ func (c *Cache[K, V]) Stats() Stats {
 		BadMessages: n.badMessages.Load(), Gaps: n.gaps.Load(), Subscriptions: n.subscriptions.Load(),
 		Sweeps: n.sweeps.Load(), SweepRepairs: n.sweepRepairs.Load(), Evictions: tier.Evictions,
 
-		Entries: c.tier.Len(), Subscribed: n.subscribed.Load() && !c.isClosed(), BreakerOpen: c.report.fault(faultBreaker) != nil,
+		Entries: c.tier.Len(), Subscribed: n.subscribed.Load() && !c.isClosed(), BreakerOpen: c.limits.refusing(),
 	}
 	if c.opts.MaxBytes > 0 {
 		s.Bytes = c.tier.Weight()

@@ -135,17 +135,34 @@ func TestInvalidateGoesThroughAfterItsContextEnded(t *testing.T) {
 	requireValue(t, s.node(t), 1, "uno")
 }
 
+func requireShortLived(t *testing.T, c *cache, id int) {
+	t.Helper()
+	_, err := c.Get(t.Context(), id)
+	require.NoError(t, err)
+	require.InDelta(t, 5*time.Minute, inspect(t, c, id).Redis.TTL, float64(patience))
+}
+
+func TestReplicaLagOutlastsTheLossOfItsMarks(t *testing.T) {
+	s := newSite(t)
+	c := s.node(t, func(o *options) { o.Consistency.ReplicaLag = 20 * time.Minute })
+	requireShortLived(t, c, 3) // a new epoch may follow a flush
+	s.redis.SetTime(time.Now().Add(time.Hour))
+	require.NoError(t, c.Invalidate(t.Context(), 1, 2))
+	require.True(t, s.redis.Del("test:{3560}:lagging"))
+	requireShortLived(t, c, 1)
+	require.NoError(t, c.Invalidate(t.Context(), 9)) // makes the set anew
+	requireShortLived(t, c, 2)
+}
+
 func TestReplicaLagKeepsEarlyLoadsShortLived(t *testing.T) {
 	lagging := func(o *options) { o.Consistency.ReplicaLag = 20 * time.Minute }
 	for _, name := range []string{"Invalidate", "InvalidateTags", "Clear", "Delete"} {
 		t.Run(name+"/redis", func(t *testing.T) {
 			s := newSite(t)
 			c := s.node(t, lagging, byParity)
+			s.redis.SetTime(time.Now().Add(time.Hour)) // the epoch is older than the lag
 			require.NoError(t, everyWrite[name](t.Context(), c))
-			requireValue(t, c, 1, "one")
-			found, err := c.Inspect(t.Context(), 1)
-			require.NoError(t, err)
-			assert.InDelta(t, 5*time.Minute, found[0].Redis.TTL, float64(patience))
+			requireShortLived(t, c, 1)
 		})
 		t.Run(name+"/alone", func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -179,12 +196,15 @@ func TestCloseSendsWhatIsQueuedOrSaysThatItCouldNot(t *testing.T) {
 }
 
 func TestReplicaLagOfATagSparesOtherValues(t *testing.T) {
-	bothWays(t, func(t *testing.T, _ *database, open func(...func(*options)) *cache) {
-		c := open(byParity, func(o *options) { o.Consistency.ReplicaLag, o.LocalTTL = time.Hour, time.Hour })
+	s := newSite(t)
+	tweak := func(o *options) { o.Consistency.ReplicaLag, o.LocalTTL = time.Hour, time.Hour }
+	nodes := []*cache{s.alone(t, byParity, tweak), s.node(t, byParity, tweak)}
+	s.redis.SetTime(time.Now().Add(2 * time.Hour))
+	for _, c := range nodes {
 		require.NoError(t, c.InvalidateTags(t.Context(), "parity 1"))
 		requireValue(t, c, 2, "two")
 		assert.Greater(t, inspect(t, c, 2).Local.TTL, 50*time.Minute)
-	})
+	}
 }
 
 func TestOwnWriteIsSeenInAnEpochThatLacksIt(t *testing.T) {

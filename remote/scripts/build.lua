@@ -6,9 +6,8 @@
 -- ARGV[4]  milliseconds that the build, or the finished filter, lives
 -- ARGV[5]  to finish, the builder's bitmap
 --
--- Replies with 1 if the step was taken, else 0. For a start it adds the milliseconds
--- until replicas have caught up with the last Clear, and the token stamped with the
--- time, so that a delayed copy of the start cannot revive a build that was ended.
+-- Replies with 1 if the step was taken, else 0. For a start it adds the token,
+-- stamped with the time so that a delayed copy of the start cannot revive a build that was ended.
 
 open()
 local step, key = ARGV[2], prefix .. 'filter-next'
@@ -24,7 +23,7 @@ if step == 'seize' or step == 'start' and (mine or not bloom) then
     bloom = openBloom(key)
     for _, name in ipairs(force('ZRANGEBYSCORE', prefix .. 'writers', int(millis()), '+inf')) do probe(bloom, name, true) end
   end
-  add(1, math.max(field('lag_until') - millis(), 0), bloom.token)
+  add(1, bloom.token)
 elseif not mine then
   add(0)
 elseif step == 'extend' then

@@ -36,10 +36,24 @@ local function hold(key, member, life)
   redis.call('PEXPIRE', key, int(math.max(life, redis.call('PTTL', key))))
 end
 
--- Leaves a mark on a key. A filter build takes the marked keys from "writers".
+local function extend(name, ends)
+  if ends > field(name) then redis.call('HSET', record, name, int(ends)) end
+end
+
+-- Marks a key for an Update. A filter build takes the marked keys from "writers".
 local function mark(name, token, life)
   hold(prefix .. 'writing:' .. name, token, life)
   hold(prefix .. 'writers', name, life)
+end
+
+-- Marks a key ("k" and its name) or a tag ("t" and its hex) as one that loads may
+-- still see unchanged.
+local function markLag(member, life, extra)
+  if life == 0 then return end
+  local key = prefix .. 'lagging'
+  if force('ZCARD', key) == 0 then extend('lag_all', field('lag_some')) end
+  extend('lag_some', millis() + life)
+  hold(key, member, life + extra)
 end
 
 -- DEL comes first: it lets the rest run on a server that is out of memory.
@@ -49,7 +63,7 @@ local function changeKey(op, name, life)
   for _, bloom in pairs(blooms) do probe(bloom, name, true) end
   advance(op, name)
   redis.call('SET', prefix .. 'version:' .. name, int(seq), 'PX', int(life + VERSION_LIFE))
-  if lag > 0 then mark(name, 'lag', lag) end
+  markLag('k' .. name, lag, 0)
 end
 
 -- A tag missing from the set counts as written at tag_floor.
@@ -68,7 +82,7 @@ local function changeTag(tag)
     redis.call('HSET', record, 'tag_floor', int(tonumber(oldest[2])))
     redis.call('ZREM', key, oldest[1])
   end
-  if lag > 0 then hold(prefix .. 'tag-marks', table.concat(hex), lag + TAG_MARK_EXTRA) end
+  markLag('t' .. table.concat(hex), lag, TAG_MARK_EXTRA)
 end
 
 -- A Clear may stand for rows that nobody named, so the filter goes too.
@@ -78,5 +92,5 @@ local function clear()
   advance('clear', '')
   cleared = seq
   redis.call('HSET', record, 'cleared', int(seq))
-  if lag > 0 then redis.call('HSET', record, 'lag_until', int(math.max(millis() + lag, field('lag_until')))) end
+  if lag > 0 then extend('lag_all', millis() + lag) end
 end

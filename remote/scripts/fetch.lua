@@ -25,7 +25,7 @@ local function miss(name)
   if holder == token then return add('lease', lease) end -- the client retried
   if holder then return add('held', math.abs(millis() - taken)) end
 
-  local marked = force('ZCOUNT', prefix .. 'writing:' .. name, int(millis()), '+inf') > 0 or field('lag_until') >= millis()
+  local marked = force('ZCOUNT', prefix .. 'writing:' .. name, int(millis()), '+inf') > 0 or lagging('k' .. name, millis(), 0)
   if not marked and string.find(ARGV[3], 'f', 1, true) then
     if bloom == nil then bloom = openBloom(prefix .. 'filter') or false end
     if bloom and not probe(bloom, name) then return add('absent', redis.call('PTTL', bloom.key)) end

@@ -2,15 +2,18 @@
 --
 -- ARGV[2]     the schema
 -- ARGV[3]     milliseconds that a value may outlive a lease taken under a mark
--- ARGV[4...]  key, lease, life in milliseconds, sealed value. A life of 0 stores
+-- ARGV[4]     milliseconds of replica lag
+-- ARGV[5...]  key, lease, life in milliseconds, sealed value. A life of 0 stores
 --             nothing, and a negative one keeps the lease for that long instead.
 --
 -- Replies with each value's version and life, or zeros.
 
 -- A value's tags are known only after its load, so their marks are looked up here.
-local function tagMarked(tags, taken)
+-- The marks of writes just before this epoch began were lost with the last one.
+local function lagged(tags, taken)
+  if ARGV[4] ~= '0' and math.abs(taken - field('born')) <= tonumber(ARGV[4]) then return true end
   for tag in string.gmatch(tagged > 0 and tags or '', '(%x*),') do
-    if (force('ZSCORE', prefix .. 'tag-marks', tag) or 0) - TAG_MARK_EXTRA >= taken then return true end
+    if lagging('t' .. tag, taken, TAG_MARK_EXTRA) then return true end
   end
 end
 
@@ -28,7 +31,7 @@ local function fill(name, lease, life, sealed)
   local token, basis, taken, marked = parseLease(lease)
   if not token or life == 0 then return add(0) end
   local tags = tagsOf(sealed)
-  if marked or tagMarked(tags, taken) then life = math.min(life, ARGV[3] - math.abs(millis() - taken)) end
+  if marked or lagged(tags, taken) then life = math.min(life, ARGV[3] - math.abs(millis() - taken)) end
   if life <= 0 or not current(basis, tags) then return add(0) end
 
   -- A version ahead of seq is left from another epoch; a write would repeat it.
@@ -39,5 +42,5 @@ local function fill(name, lease, life, sealed)
 end
 
 open()
-for i = 4, #ARGV, 4 do fill(ARGV[i], ARGV[i + 1], tonumber(ARGV[i + 2]), ARGV[i + 3]) end
+for i = 5, #ARGV, 4 do fill(ARGV[i], ARGV[i + 1], tonumber(ARGV[i + 2]), ARGV[i + 3]) end
 return answer()

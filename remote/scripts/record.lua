@@ -84,7 +84,7 @@ local function open(identify)
     term, seq, cleared, tagged = epoch, 1, 0, 0
     -- HSET comes first so that a server out of memory refuses the whole script.
     redis.call('HSET', record, 'epoch', int(epoch), 'term', int(term), 'seq', 1, 'cleared', 0, 'tagged', 0,
-      'tag_floor', 0, 'last_term', 0, 'last_seq', 0, 'format', 1)
+      'tag_floor', 0, 'last_term', 0, 'last_seq', 0, 'born', int(millis()), 'format', 1)
     redis.call('PEXPIRE', record, RECORD_LIFE)
     redis.call('DEL', prefix .. 'tags', prefix .. 'receipts', prefix .. 'filter', prefix .. 'filter-next')
   end

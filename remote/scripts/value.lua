@@ -14,6 +14,16 @@ local function current(basis, tags)
   return true
 end
 
+-- Whether a load begun at `since` may have missed a write to a member of "lagging".
+-- The record knows how long that set matters, so its eviction marks everything.
+local function lagging(member, since, extra)
+  local ends = redis.call('HMGET', record, 'lag_all', 'lag_some')
+  if tonumber(ends[1] or 0) >= since then return true end
+  if tonumber(ends[2] or 0) < since then return false end
+  local key = prefix .. 'lagging'
+  return force('ZCARD', key) == 0 or (redis.call('ZSCORE', key, member) or 0) - extra >= since
+end
+
 local function tagsOf(sealed) return string.match(sealed, '^([%x,]*) ') end
 
 -- Stores a sealed value for life milliseconds, and keeps its version key as long.
