@@ -10,15 +10,12 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/tiercache/tiercache/integration_test/internal/history"
 )
 
 var (
 	long       = flag.Bool("long", false, "run the checker for 10 million reads and 200 faults")
 	seed       = flag.Uint64("seed", 0, "the checker's schedule; 0 picks one")
 	strikes    = flag.Int("strikes", 0, "the least number of faults on each topology, in place of the default")
-	strict     = flag.Bool("strict", false, "hold ReplicaLag to the bound even while Redis loses its marks, which it does not promise")
 	onlyFaults = flag.String("faults", "", "a regular expression that limits the checker's faults")
 )
 
@@ -30,7 +27,7 @@ type effort struct {
 
 var (
 	shortEffort = effort{faults: 4, reads: 1_000, pace: 2}
-	longEffort  = effort{faults: 80, reads: 3_400_000, pace: 64}
+	longEffort  = effort{faults: 70, reads: 3_400_000, pace: 64}
 )
 
 // The checker runs every feature at once under a random schedule of faults,
@@ -120,9 +117,6 @@ func (c *schedule) play(f fault, hold func(...func())) {
 	victim := c.rng.IntN(nodesPerWorkload)
 	c.struck++
 	c.t.Logf("%v, after %d reads: %s (node %d)", now().Round(time.Millisecond), c.reads(), f.name, victim)
-	if f.losesMarks && !*strict {
-		defer func(from time.Duration) { c.markLosses = append(c.markLosses, history.Interval{From: from, To: now()}) }(now())
-	}
 	f.run(&scene{
 		site: c.site, victim: c.host(victim), traffic: c.caches[c.rng.IntN(len(c.caches))],
 		rng: rand.New(rand.NewPCG(c.rng.Uint64(), 0)), hold: hold,

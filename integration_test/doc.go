@@ -8,7 +8,6 @@
 //	-seed N     the checker, with the schedule of an earlier run
 //	-faults RE  the checker, with only the faults whose names match
 //	-strikes N  the checker, for N faults on each topology
-//	-strict     the checker, without excusing ReplicaLag when Redis loses its marks
 //	-mutants    the checker, on builds that each lack one rule of the protocol
 //	-measure    propagation delay, and what heartbeats and messages cost Redis
 package integration

@@ -29,9 +29,6 @@ type fault struct {
 
 	// A mild fault touches only messages, and may overlap any other.
 	mild bool
-
-	// It can remove the marks by which ReplicaLag works, which is a stated limit.
-	losesMarks bool
 }
 
 type topologies uint8

@@ -13,12 +13,12 @@ import (
 )
 
 var redisFaults = []fault{
-	{name: "Redis killed and restarted empty", losesMarks: true, on: single, counted: redisErrors, logged: logRedis, run: func(s *scene) {
+	{name: "Redis killed and restarted empty", on: single, counted: redisErrors, logged: logRedis, run: func(s *scene) {
 		s.single.Kill()
 		s.holdOutage()
 		s.single.Restart()
 	}},
-	{name: "Redis restarted at once", losesMarks: true, on: single, counted: epochChanges, logged: logLostHistory, run: func(s *scene) {
+	{name: "Redis restarted at once", on: single, counted: epochChanges, logged: logLostHistory, run: func(s *scene) {
 		s.single.Restart()
 		s.hold()
 	}},
@@ -50,14 +50,14 @@ var redisFaults = []fault{
 			time.Sleep(time.Duration(s.rng.IntN(400)) * time.Millisecond)
 		})
 	}},
-	{name: "Redis flushed", losesMarks: true, on: anywhere, counted: epochChanges, logged: logLostHistory, run: func(s *scene) {
+	{name: "Redis flushed", on: anywhere, counted: epochChanges, logged: logLostHistory, run: func(s *scene) {
 		s.primary().Do("FLUSHALL")
 		s.hold()
 	}},
 	{name: "scripts flushed", on: anywhere, run: func(s *scene) {
 		s.hold(func() { s.doEverywhere("SCRIPT", "FLUSH") })
 	}},
-	{name: "Redis evicting keys", losesMarks: true, on: anywhere, run: func(s *scene) {
+	{name: "Redis evicting keys", on: anywhere, run: func(s *scene) {
 		server := s.primary()
 		used, _ := strconv.Atoi(server.Info("used_memory"))
 		server.Do("CONFIG", "SET", "maxmemory-policy", "allkeys-random", "maxmemory", used+1<<20)
@@ -94,19 +94,20 @@ var redisFaults = []fault{
 		s.holdOutage()
 		s.doEverywhere("ACL", "SETUSER", appUser, "resetpass", ">"+appPassword)
 	}},
-	{name: "clock ahead", losesMarks: true, on: anywhere, run: func(s *scene) { s.skewClock(time.Hour) }},
-	{name: "clock behind", losesMarks: true, on: anywhere, run: func(s *scene) { s.skewClock(-time.Hour) }},
+	{name: "clock ahead", on: anywhere, run: func(s *scene) { s.skewClock(time.Hour) }},
+	{name: "clock behind", on: anywhere, run: func(s *scene) { s.skewClock(-time.Hour) }},
 }
 
 // skewClock steps Redis's clock away from the nodes', and back, by editing the
-// scripts on their way.
+// scripts on their way. It spares the cache that has ReplicaLag, whose marks run
+// on that clock: that is a stated limit.
 func (s *scene) skewClock(by time.Duration) {
 	const read = "redis.call('TIME')"
 	skewed := "{" + read + "[1] + " + strconv.Itoa(int(by.Seconds())) + ", " + read + "[2]}"
 	var edits atomic.Int64
 	edit := func(f proxy.Frame) proxy.Verdict {
 		args := f.Args()
-		if len(args) < 4 {
+		if len(args) < 4 || f.Contains(laggingName+":{") {
 			return proxy.Verdict{}
 		}
 		switch {

@@ -2,6 +2,7 @@ package integration
 
 import (
 	"flag"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"testing"
@@ -71,13 +72,43 @@ func TestMeasurePropagation(t *testing.T) {
 				}
 				requireVersion(others, id, want, 0)
 			}
-			slices.Sort(delays)
-			at := func(share float64) time.Duration {
-				return delays[int(share*float64(len(delays)-1))].Round(time.Microsecond)
-			}
-			t.Logf("%d deliveries: p50 %v, p99 %v, p99.9 %v, max %v", len(delays), at(0.5), at(0.99), at(0.999), at(1))
+			logDelays(t, delays)
 		})
 	}
+}
+
+// The same pattern with no cache: what a cluster's bus alone takes to carry a
+// PUBLISH from any primary to a subscriber on each replica.
+func TestMeasurePropagationOfBarePublish(t *testing.T) {
+	needMeasure(t)
+	s := onCluster(t)
+	var primaries []*redis.Client
+	var subscribers []*redis.PubSub
+	for i := range 3 {
+		primary, replica := s.shard(i)
+		sub := replica.Client().Subscribe(t.Context(), "bare")
+		defer sub.Close()
+		require.NoError(t, errorOf(sub.Receive(t.Context())))
+		primaries, subscribers = append(primaries, primary.Client()), append(subscribers, sub)
+	}
+	var delays []time.Duration
+	for i := range 3000 {
+		start := now()
+		require.NoError(t, primaries[rand.N(3)].Publish(t.Context(), "bare", i).Err())
+		for _, sub := range subscribers {
+			require.NoError(t, errorOf(sub.ReceiveMessage(t.Context())))
+			delays = append(delays, now()-start)
+		}
+	}
+	logDelays(t, delays)
+}
+
+func logDelays(t *testing.T, delays []time.Duration) {
+	slices.Sort(delays)
+	at := func(share float64) time.Duration {
+		return delays[int(share*float64(len(delays)-1))].Round(time.Microsecond)
+	}
+	t.Logf("%d deliveries: p50 %v, p99 %v, p99.9 %v, max %v", len(delays), at(0.5), at(0.99), at(0.999), at(1))
 }
 
 // A usage is what a site's servers have spent, added up.

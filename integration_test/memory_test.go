@@ -90,7 +90,7 @@ func TestEveryKeyInRedisExpires(t *testing.T) {
 			lasting = append(lasting, kind)
 		}
 	}
-	require.ElementsMatch(t, []string{"partition", "head", "counts", "tags", "tag-marks"}, lasting)
+	require.ElementsMatch(t, []string{"partition", "head", "counts", "tags", "lagging"}, lasting)
 }
 
 func TestEndlessDistinctTagsFillABoundedSet(t *testing.T) {

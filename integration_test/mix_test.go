@@ -13,6 +13,7 @@ import (
 
 const (
 	nodesPerWorkload = 3
+	laggingName      = "lagging"
 
 	// A short bound fits more writes, and more chances to be late, into a run.
 	shortBound = 500 * time.Millisecond
@@ -33,7 +34,7 @@ func mix(s *site) []traffic {
 			o.Consistency.CheckEveryRead, o.Consistency.RequireRedis = true, true
 		}),
 
-		intWorkload(s, "lagging", shortBound/2, func(o *options, db *database) {
+		intWorkload(s, laggingName, shortBound/2, func(o *options, db *database) {
 			tagged(o)
 			o.Filter, o.Consistency.ReplicaLag = filterOf(db, itself), db.lag
 		}),

@@ -29,7 +29,6 @@ type site struct {
 	admin          redis.UniversalClient // goes through no proxy
 	hosts          []*host
 	outages        []history.Interval
-	markLosses     []history.Interval
 }
 
 // A host is what one process has: a client, and its own path to Redis.

@@ -49,9 +49,6 @@ func (w *workload[K]) check() {
 	for id := range hotKeys {
 		h.Writes = append(h.Writes, w.db.versionsLocked(id))
 	}
-	if h.ReplicaLag > 0 {
-		t.Logf("%s: %d writes excused, since Redis may have lost their marks", w.options.Name, h.Excuse(w.site.markLosses))
-	}
 	violations, shown := h.Check(), map[history.Rule]int{}
 	for _, v := range violations {
 		if shown[v.Rule]++; shown[v.Rule] <= 3 {

@@ -2,7 +2,6 @@ package history
 
 import (
 	"maps"
-	"slices"
 	"sort"
 )
 
@@ -31,22 +30,6 @@ func (h *History) Check() (violations []Violation) {
 		}
 	}
 	return violations
-}
-
-// Excuse frees from the bound the writes that were under way, or within
-// ReplicaLag of Redis learning of them, during one of the intervals. It returns
-// their number. Later writes of the same keys still bind.
-func (h *History) Excuse(during []Interval) (excused int) {
-	for _, writes := range h.Writes {
-		for i, w := range writes {
-			overlaps := func(in Interval) bool { return w.Began <= in.To && in.From <= w.Reached+h.ReplicaLag }
-			if slices.ContainsFunc(during, overlaps) {
-				writes[i].Reached = Never
-				excused++
-			}
-		}
-	}
-	return excused
 }
 
 func supersede(writes []Write) []superseded {

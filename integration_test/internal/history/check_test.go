@@ -62,13 +62,3 @@ func TestMissingRowIsStaleOnceTheRowIsCreated(t *testing.T) {
 	}
 	assert.Equal(t, []Violation{{BoundedStaleness, h.Reads[0][1], 150}}, h.Check())
 }
-
-func TestExcusedWriteBindsNobodyButALaterOneDoes(t *testing.T) {
-	h := History{
-		Bound: 50, ReplicaLag: 20,
-		Writes: [][]Write{{{}, {Began: 100, Reached: 100}, {Began: 300, Reached: 300}}},
-		Reads:  [][]Read{{{Version: 1, Start: 250, End: 251}, {Version: 1, Start: 400, End: 401}}},
-	}
-	assert.Equal(t, 1, h.Excuse([]Interval{{115, 200}}))
-	assert.Equal(t, []Violation{{BoundedStaleness, h.Reads[0][1], 370}}, h.Check())
-}
