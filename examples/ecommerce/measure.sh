@@ -5,7 +5,7 @@
 #   measure.sh steady [FLAGS]           the load, warm
 #   measure.sh outage [FLAGS]           the same while Redis is frozen, killed and restarted
 #   measure.sh rates CACHE RATE...      10 s at each rate until one fails; CACHE is tiered, redis or none
-#   measure.sh trace FILE               a trace, once, on cold caches
+#   measure.sh trace FILE [FLAGS]       a trace, once, on cold caches
 #   measure.sh replay FILE              the replay command on a real Redis
 #
 # FLAGS go to loadtest. SHOP names a built binary; PORT is Redis's port, and
@@ -15,7 +15,7 @@ PATH=$PATH:/usr/sbin
 
 scenario=${1:-}
 case $scenario:$# in
-steady:* | outage:* | trace:2 | replay:2 | rates:[3-9] | rates:??) shift ;;
+steady:* | outage:* | trace:[2-9] | replay:2 | rates:[3-9] | rates:??) shift ;;
 *) sed -n '2,12s/^# \{0,1\}//p' "$0" >&2 && exit 2 ;;
 esac
 
@@ -107,7 +107,7 @@ rates)
 	;;
 trace)
 	start_shop tiered
-	load -trace "$1" || status=$?
+	load -trace "$@" || status=$?
 	;;
 replay)
 	start_redis
