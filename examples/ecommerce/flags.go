@@ -69,7 +69,7 @@ func (f *flags) given(name string) (given bool) {
 func bounded[T int | float64 | time.Duration](f *flags, define func(*T, string, T, string), p *T, name string, value, low, high T, usage string) {
 	define(p, name, value, usage)
 	f.after = append(f.after, func() error {
-		if !(*p >= low && *p <= high) { // also true of NaN
+		if within := *p >= low && *p <= high; !within { // NaN is not
 			return fmt.Errorf("-%s must be from %v to %v, not %v", name, low, high, *p)
 		}
 		return nil

@@ -89,10 +89,11 @@ func (s *Switch) Apply(change Change) State {
 	return state
 }
 
-type dialFunc = func(ctx context.Context, network, addr string) (net.Conn, error)
+// Dial opens a connection.
+type Dial = func(ctx context.Context, network, addr string) (net.Conn, error)
 
 // Wrap returns a dialer whose connections obey the switch.
-func (s *Switch) Wrap(dial dialFunc) dialFunc {
+func (s *Switch) Wrap(dial Dial) Dial {
 	return func(ctx context.Context, network, addr string) (net.Conn, error) {
 		refused := &net.OpError{Op: "dial", Net: network, Err: errStopped}
 		if s.State().Redis == Stopped {

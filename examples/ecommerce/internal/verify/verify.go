@@ -171,8 +171,7 @@ func redisKeys(ctx context.Context, node *fleet.Node) ([]int64, error) {
 	var ids []int64
 	scan := func(ctx context.Context, server redis.Cmdable) error {
 		keys := server.Scan(ctx, 0, node.Cache.Name()+":*:value:*", 5000).Iterator()
-		for keys.Next(ctx) {
-			key := keys.Val()
+		for key := range keys.Vals(ctx) {
 			if id, err := strconv.ParseInt(key[strings.LastIndex(key, ":")+1:], 10, 64); err == nil {
 				mu.Lock()
 				ids = append(ids, id)
