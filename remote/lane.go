@@ -36,6 +36,7 @@ const (
 	classWrite
 	classBeat
 	classBulk
+	classes
 )
 
 const (
@@ -199,7 +200,7 @@ func (l *Link) sendDirect(c *call) (late, sent bool) {
 	l.send([]*call{c}, c.budget)
 	err := c.runs[len(c.runs)-1].result.err
 	timedOut := errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, context.DeadlineExceeded)
-	return timedOut && time.Since(start) >= c.budget, true
+	return timedOut && time.Since(start) >= c.budget-c.budget/deadlineSlack, true
 }
 
 func lateError(late bool, budget time.Duration) error {

@@ -19,7 +19,9 @@ type Link struct {
 	client  redis.UniversalClient
 	single  *redis.Client // the same, if it is of this type
 	cluster cluster       // nil for one primary
-	bounded atomic.Pointer[redis.Client]
+
+	bounded   atomic.Pointer[redis.Client]
+	deadlines [classes]atomic.Pointer[deadline]
 
 	mu    sync.Mutex
 	lanes map[laneID]*lane // those in use

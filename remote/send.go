@@ -13,8 +13,7 @@ var uncached = redis.WithoutCache(context.Background())
 // send makes one round trip, and another for scripts that the server lacks. On
 // a *redis.Client it returns within limit; on others it stops retrying by then.
 func (l *Link) send(calls []*call, limit time.Duration) {
-	ctx, cancel := context.WithTimeout(uncached, limit)
-	defer cancel()
+	ctx := l.deadline(calls[0].to.class, limit)
 	client := l.boundedClient(calls[0].to.class == classBeat)
 
 	commands := merge(calls)
@@ -38,6 +37,30 @@ func (l *Link) send(calls []*call, limit time.Duration) {
 	for i := range commands {
 		commands[i].share()
 	}
+}
+
+// deadlineSlack is the part of a limit, as a divisor, by which a deadline may come early.
+const deadlineSlack = 16
+
+// A deadline is a context that calls share. Nobody cancels it: it runs out.
+type deadline struct {
+	ctx    context.Context
+	cancel context.CancelFunc
+	at     time.Time
+}
+
+// deadline returns a context that ends after about limit, and no later. Calls
+// close together share one, because setting a timer can wake another thread.
+func (l *Link) deadline(c class, limit time.Duration) context.Context {
+	if d := l.deadlines[c].Load(); d != nil {
+		if left := time.Until(d.at); left <= limit && left > limit-limit/deadlineSlack {
+			return d.ctx
+		}
+	}
+	d := &deadline{at: time.Now().Add(limit)}
+	d.ctx, d.cancel = context.WithDeadline(uncached, d.at)
+	l.deadlines[c].Store(d)
+	return d.ctx
 }
 
 // boundedClient returns a clone of a *redis.Client that honours deadlines on the
