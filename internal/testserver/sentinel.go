@@ -6,6 +6,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -116,15 +117,32 @@ func (g *Sentinel) AwaitPrimary(s *Server) {
 // Both servers must be running.
 func (g *Sentinel) Settle() {
 	g.tb.Helper()
-	primary, replica := g.Primary(), g.Replica()
-	replica.Do("REPLICAOF", host, primary.port)
+	// A failover may still be under way, or begin late, so each try starts over.
+	var primary, replica *Server
+	await(g.tb, "the Sentinels to agree on a primary that the other server follows", func() bool {
+		primary, replica = g.Primary(), g.Replica()
+		if slices.ContainsFunc(g.watchers, func(watcher *Server) bool { return !g.calm(watcher, primary) }) {
+			return false
+		}
+		if primary.Info("role") != "master" {
+			primary.Do("REPLICAOF", "NO", "ONE")
+		}
+		replica.Do("REPLICAOF", host, primary.port)
+		return follows(primary, replica)
+	})
 	awaitSync(primary, replica)
-	for _, watcher := range g.watchers {
-		await(g.tb, "the Sentinels to find each other", func() bool {
-			status := watcher.Info("master0")
-			return strings.Contains(status, "status=ok") && strings.HasSuffix(status, "slaves=1,sentinels="+strconv.Itoa(len(g.watchers)))
-		})
-	}
+}
+
+// calm reports whether a Sentinel knows the whole group, names primary, and has no doubt of it.
+func (g *Sentinel) calm(watcher, primary *Server) bool {
+	state := redis.NewMapStringStringCmd(context.Background(), "SENTINEL", "MASTER", MasterName)
+	return watcher.admin.Process(context.Background(), state) == nil && state.Val()["flags"] == "master" &&
+		g.namedBy(watcher) == primary &&
+		strings.HasSuffix(watcher.Info("master0"), "slaves=1,sentinels="+strconv.Itoa(len(g.watchers)))
+}
+
+func follows(primary, replica *Server) bool {
+	return replica.Info("master_link_status") == "up" && strings.Contains(primary.Info("slave0"), "state=online")
 }
 
 // awaitSync waits until the replica has what the primary holds now.
@@ -136,8 +154,7 @@ func awaitSync(primary, replica *Server) {
 	}
 	want := offset(primary)
 	await(primary.tb, replica.Addr+" to follow "+primary.Addr, func() bool {
-		return replica.Info("master_link_status") == "up" && offset(replica) >= want &&
-			strings.Contains(primary.Info("slave0"), "state=online")
+		return follows(primary, replica) && offset(replica) >= want
 	})
 }
 
