@@ -115,6 +115,9 @@ func (m *command) build(ctx context.Context) {
 	for _, c := range m.claims {
 		claims = append(appendNumbers(claims, c.Epoch, c.Term, c.Seq), ',')
 	}
+	if sh.identifies && sh.class != classWrite && sh.store.link.sentinel {
+		claims = append(claims, 'R')
+	}
 
 	const fixed = 10 // at most, before the items
 	a := arguments{args: make([]any, 0, fixed+len(m.runs)*len(m.runs[0].args))}

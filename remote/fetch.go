@@ -61,7 +61,7 @@ type Answer struct {
 	Damaged  bool // the miss was due to a value with no readable header
 }
 
-var errSettling = errors.New("the Redis server has just changed")
+var errSettling = errors.New("the Redis primary has just changed, or may be about to")
 
 // Fetch answers queries, in order. A batch that may miss goes straight to the
 // script, so that its values and its leases come in one round trip.

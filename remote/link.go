@@ -16,9 +16,10 @@ const clusterPartitions = 64
 // A Link carries the calls made on one Redis client. It holds goroutines only
 // while calls are under way, and so needs no closing.
 type Link struct {
-	client  redis.UniversalClient
-	single  *redis.Client // the same, if it is of this type
-	cluster cluster       // nil for one primary
+	client   redis.UniversalClient
+	single   *redis.Client // the same, if it is of this type
+	cluster  cluster       // nil for one primary
+	sentinel bool
 
 	bounded   atomic.Pointer[redis.Client]
 	deadlines [classes]atomic.Pointer[deadline]
@@ -48,14 +49,15 @@ func NewLink(client redis.UniversalClient) (*Link, error) {
 	l := &Link{client: client, lanes: map[laneID]*lane{}}
 	l.single, _ = client.(*redis.Client)
 	l.cluster, _ = client.(cluster)
+	// These are the marks that go-redis leaves on its two kinds of Sentinel client.
+	l.sentinel = l.single != nil && l.single.Options().Addr == "FailoverClient" ||
+		l.cluster != nil && l.cluster.Options().ClusterSlots != nil
 	return l, nil
 }
 
 // DefaultPartitions returns the partition count that suits the client.
 func (l *Link) DefaultPartitions() int {
-	// A cluster client with slots of its own making is, as a rule, go-redis's
-	// way to reach one Sentinel primary.
-	if l.cluster != nil && l.cluster.Options().ClusterSlots == nil {
+	if l.cluster != nil && !l.sentinel {
 		return clusterPartitions
 	}
 	return 1

@@ -200,3 +200,13 @@ func TestWritesWaitUntilANodeWithAnotherCountCanKnow(t *testing.T) {
 		assert.False(b, second.Writable(0))
 	})
 }
+
+func TestPrimaryWhoseReplicaWasPromotedIsNotRead(t *testing.T) {
+	group := testserver.StartSentinel(t)
+	b := bench{t, group.Client()}
+	s := b.node()
+	require.NoError(t, s.Fetch(make([]Query, 1), Strict)[0].Err)
+	group.Replica().Do("REPLICAOF", "NO", "ONE")
+	require.ErrorIs(t, s.Fetch(make([]Query, 1), Strict)[0].Err, errSettling)
+	assert.True(t, b.beat(s).Settling)
+}

@@ -4,7 +4,7 @@
 -- KEYS[2]  a key that never exists. A cluster refuses a script with a missing key
 --          while its slot migrates, when the partition is split over two servers.
 -- ARGV[1]  the caller's claims: "epoch term seq," for each term that it has seen,
---          after "node:epoch:seq," for its own last write.
+--          after "node:epoch:seq," for its own last write, and before "R" to watch replicas.
 
 local RECORD_LIFE = 86400000
 local TAG_MARK_EXTRA = 600000 -- a tag's mark is kept this long past its end, for slow loads to find
@@ -63,6 +63,19 @@ local function receiptLost()
   return anonymous and tonumber(e) == epoch and tonumber(force('ZSCORE', prefix .. 'receipts', id or '') or 0) < tonumber(s or 0)
 end
 
+-- Sentinel promotes a replica without telling its primary, which goes on answering
+-- the clients that have yet to switch. All that it can see is a replica leaving.
+local function watchReplicas()
+  local info = redis.pcall('INFO', 'replication')
+  local now, before = type(info) == 'string' and tonumber(string.match(info, 'connected_slaves:(%d+)')), field('replicas')
+  if not now or now == before then return end
+  if now < before then
+    settling = millis()
+    redis.call('HSET', record, 'settling', int(settling))
+  end
+  redis.call('HSET', record, 'replicas', now)
+end
+
 -- Checks the record against the claims and, with identify, against the server.
 -- Writes always identify: one that took the number of a lost write would hide it.
 local function open(identify)
@@ -89,6 +102,7 @@ local function open(identify)
     redis.call('DEL', prefix .. 'tags', prefix .. 'receipts', prefix .. 'filter', prefix .. 'filter-next')
   end
   if server and server ~= known then redis.call('HSET', record, 'server', server) end
+  if string.sub(ARGV[1], -1) == 'R' then watchReplicas() end
 end
 
 -- Every reply starts with the partition's position and one flag.

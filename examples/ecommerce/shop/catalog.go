@@ -25,8 +25,8 @@ func CacheOptions(repo Repository) tiered.Options[int64, Product] {
 		LocalTTL:    5 * time.Minute,
 		RemoteTTL:   time.Hour,
 		Consistency: tiered.ConsistencyOptions{SweepInterval: 30 * time.Second},
-		// A page has 50 ms. A miss may wait for Redis twice, to fetch and to
-		// store, or for another node's load, and must leave time for the database.
+		// A page has 50 ms. A miss may wait out one Redis call and another
+		// node's load, and must leave time for the database.
 		Remote: tiered.RemoteOptions{ReadBudget: 20 * time.Millisecond, LeaseWait: 20 * time.Millisecond},
 
 		Values: tiered.ValueOptions[int64, Product]{
