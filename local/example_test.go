@@ -108,3 +108,55 @@ func ExampleCache_Restore() {
 	fmt.Println(after.Get("tea"))
 	// Output: 450 true
 }
+
+func ExampleExpiry() {
+	type Token struct{ NotAfter time.Time }
+	tokens, err := local.New(local.Options[string, Token]{
+		Expiry: local.Expiry[string, Token]{
+			Create: func(_ string, t Token) time.Duration { return time.Until(t.NotAfter) },
+		},
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer tokens.Close()
+
+	tokens.Set("alpha", Token{NotAfter: time.Now().Add(3 * time.Hour)})
+	left, _ := tokens.TTL("alpha")
+	fmt.Println(left.Round(time.Hour))
+	// Output: 3h0m0s
+}
+
+func ExampleCache_GetOrLoadMany() {
+	ctx := context.Background()
+	loadName := func(_ context.Context, id string) (string, error) { return strings.ToUpper(id), nil }
+	loadNames := func(_ context.Context, ids []string) (map[string]string, error) {
+		fmt.Println("loading", ids)
+		found := map[string]string{}
+		for _, id := range ids {
+			found[id] = strings.ToUpper(id)
+		}
+		return found, nil
+	}
+
+	names, err := local.New(local.Options[string, string]{
+		MaxEntries:        10_000,
+		ExpireAfterWrite:  10 * time.Minute,
+		RefreshAfterWrite: time.Minute,
+		Load:              loadName,  // returns local.ErrNotFound for no such row
+		LoadMany:          loadNames, // optional
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer names.Close()
+
+	fmt.Println(names.GetOrLoad(ctx, "tea"))
+	fmt.Println(names.GetOrLoadMany(ctx, []string{"tea", "jam"})) // one LoadMany, for what is neither cached nor being loaded
+	fmt.Println((<-names.GetOrLoadAsync(ctx, "jam")).Value)
+	// Output:
+	// TEA <nil>
+	// loading [jam]
+	// map[jam:JAM tea:TEA] <nil>
+	// JAM
+}
