@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"cmp"
 	"encoding/json"
 	"flag"
 	"os"
@@ -18,7 +19,10 @@ import (
 var runMutants = flag.Bool("mutants", false, "run the checker on builds that each lack one rule of the protocol")
 
 // A mutant is the library with one rule taken out, by one edit to one file.
-type mutant struct{ name, file, old, new string }
+type mutant struct {
+	name, file, old, new string
+	faults               string // those that expose it, if not the usual ones
+}
 
 var mutants = []mutant{
 	{
@@ -32,6 +36,7 @@ var mutants = []mutant{
 	{
 		name: "a read in flight ignores the writes that it overlaps", file: "versioning/position.go",
 		old: "return !o.noted || asOf.Includes(o.latest)", new: "return !o.noted || asOf.Epoch != 0",
+		faults: overtakenReplies,
 	},
 	{
 		name: "a heartbeat does not wait for its messages", file: "versioning/view.go",
@@ -66,8 +71,10 @@ func TestCheckerCatchesTheRemovalOfEachRule(t *testing.T) {
 	}
 	testserver.Require(t)
 	t.Run("nothing removed", func(t *testing.T) {
-		output, err := checkWith(t, map[string]string{})
-		require.NoError(t, err, output)
+		for _, faults := range []string{usualFaults, overtakenReplies} {
+			output, err := checkWith(t, map[string]string{}, faults)
+			require.NoError(t, err, output)
+		}
 	})
 	for _, m := range mutants {
 		t.Run(m.name, func(t *testing.T) {
@@ -75,7 +82,7 @@ func TestCheckerCatchesTheRemovalOfEachRule(t *testing.T) {
 			edited := filepath.Join(t.TempDir(), filepath.Base(path))
 			require.NoError(t, os.WriteFile(edited, []byte(text), 0o600))
 
-			output, err := checkWith(t, map[string]string{path: edited})
+			output, err := checkWith(t, map[string]string{path: edited}, cmp.Or(m.faults, usualFaults))
 			require.Error(t, err, "the checker missed it:\n%s", output)
 			require.Contains(t, output, violationMark, "it failed for another reason")
 			t.Log(regexp.MustCompile(`\w+: ` + violationMark + ".*").FindString(output))
@@ -84,12 +91,17 @@ func TestCheckerCatchesTheRemovalOfEachRule(t *testing.T) {
 	}
 }
 
-func checkWith(t *testing.T, replace map[string]string) (output string, err error) {
+const (
+	overtakenReplies = "overtaken"
+	usualFaults      = "messages dropped|" + overtakenReplies
+)
+
+func checkWith(t *testing.T, replace map[string]string, faults string) (output string, err error) {
 	overlay, err := json.Marshal(map[string]map[string]string{"Replace": replace})
 	require.NoError(t, err)
 	path := filepath.Join(t.TempDir(), "overlay.json")
 	require.NoError(t, os.WriteFile(path, overlay, 0o600))
 	out, err := exec.CommandContext(t.Context(), "go", "test", "-overlay", path, "-count=1", "-v", "-run", "^TestChecker$/single", ".",
-		"-seed", "1", "-strikes", "14", "-faults", "messages dropped|overtaken").CombinedOutput()
+		"-seed", "1", "-strikes", "14", "-faults", faults).CombinedOutput()
 	return string(out), err
 }
