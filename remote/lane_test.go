@@ -41,8 +41,8 @@ func (c *slowClient) Process(context.Context, redis.Cmder) error {
 
 func (c *slowClient) Pipeline() redis.Pipeliner { return slowPipeline{client: c} }
 
-func (p slowPipeline) BatchProcess(_ context.Context, cmds ...redis.Cmder) error {
-	p.client.commands.Add(int64(len(cmds)))
+func (p slowPipeline) Process(context.Context, redis.Cmder) error {
+	p.client.commands.Add(1)
 	return nil
 }
 

@@ -7,9 +7,6 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// uncached keeps glances out of the client-side cache that the client may have.
-var uncached = redis.WithoutCache(context.Background())
-
 // send makes one round trip, and another for scripts that the server lacks. On
 // a *redis.Client it returns within limit; on others it stops retrying by then.
 func (l *Link) send(calls []*call, limit time.Duration) {
@@ -58,7 +55,7 @@ func (l *Link) deadline(c class, limit time.Duration) context.Context {
 		}
 	}
 	d := &deadline{at: time.Now().Add(limit)}
-	d.ctx, d.cancel = context.WithDeadline(uncached, d.at)
+	d.ctx, d.cancel = context.WithDeadline(context.Background(), d.at)
 	l.deadlines[c].Store(d)
 	return d.ctx
 }
@@ -82,15 +79,8 @@ func (l *Link) boundedClient(renew bool) redis.UniversalClient {
 // process leaves a reply or an error in each command.
 func process(ctx context.Context, client redis.UniversalClient, cmds []redis.Cmder) {
 	var err error
-	switch len(cmds) {
-	case 0:
-	case 1:
-		err = client.Process(ctx, cmds[0])
-	default:
-		pipe := client.Pipeline()
-		if err = pipe.BatchProcess(ctx, cmds...); err == nil {
-			_, err = pipe.Exec(ctx)
-		}
+	if len(cmds) > 0 {
+		err = processUncached(ctx, client, cmds)
 	}
 	if err == nil {
 		return
