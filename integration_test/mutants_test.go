@@ -27,7 +27,7 @@ type mutant struct {
 var mutants = []mutant{
 	{
 		name: "a fill needs no lease", file: "remote/scripts/fill.lua",
-		old: "if found[1] ~= lease then return add(0) end", new: "",
+		old: "if standingLease ~= lease then return 0 end", new: "",
 	},
 	{
 		name: "the proof covers entries from before a gap", file: "versioning/freshness.go",

@@ -116,7 +116,7 @@ func (m *command) build(ctx context.Context) {
 		claims = append(appendNumbers(claims, c.Epoch, c.Term, c.Seq), ',')
 	}
 	if sh.identifies && sh.class != classWrite && sh.store.link.sentinel {
-		claims = append(claims, 'R')
+		claims = append(claims, "watch-replicas"...)
 	}
 
 	const fixed = 10 // at most, before the items

@@ -47,9 +47,9 @@ type Build struct {
 	bitmaps [][]byte // by partition; nil for one that this build leaves out
 }
 
-// StartBuild starts a build in each partition that is up. Unless seize is set,
+// StartBuild starts a build in each partition that is up. Unless takeOver is set,
 // it gives way to a build that is under way.
-func (s *Store) StartBuild(size FilterSize, seize bool) (*Build, error) {
+func (s *Store) StartBuild(size FilterSize, takeOver bool) (*Build, error) {
 	b := &Build{store: s, size: size, tokens: slices.Repeat([]string{newToken()}, len(s.parts)), bitmaps: make([][]byte, len(s.parts))}
 	for p := range s.parts {
 		if s.Readable(p) {
@@ -61,13 +61,13 @@ func (s *Store) StartBuild(size FilterSize, seize bool) (*Build, error) {
 	}
 	// The first partition elects the builder, so that two nodes do not each win half.
 	first := "start"
-	if seize {
-		first = "seize"
+	if takeOver {
+		first = "take-over"
 	}
 	if err := b.step(first, b.parts[:1], BuildLife); err != nil {
 		return nil, err
 	}
-	if err := b.step("seize", b.parts[1:], BuildLife); err != nil {
+	if err := b.step("take-over", b.parts[1:], BuildLife); err != nil {
 		b.Abandon()
 		return nil, err
 	}
@@ -77,7 +77,7 @@ func (s *Store) StartBuild(size FilterSize, seize bool) (*Build, error) {
 	return b, nil
 }
 
-// Add puts a key in the filter. It must agree with probe in bloom.lua.
+// Add puts a key in the filter. It must agree with bloomOffsets in bloom.lua.
 func (b *Build) Add(key Key) {
 	bitmap := b.bitmaps[key.Partition]
 	if bitmap == nil {
@@ -117,7 +117,7 @@ func (b *Build) step(step string, parts []int, life time.Duration) (err error) {
 				err = cmp.Or(r.err, err)
 			case r.fields[0] != "1":
 				err = cmp.Or(err, ErrBuildLost)
-			case step == "start" || step == "seize":
+			case step == "start" || step == "take-over":
 				b.tokens[parts[i]] = r.fields[1]
 			}
 		},

@@ -4,7 +4,6 @@ import (
 	"crypto/sha1"
 	_ "embed" // the scripts
 	"encoding/hex"
-	"strconv"
 	"strings"
 )
 
@@ -85,24 +84,25 @@ func (s *Store) newShapes() (all shapes) {
 
 func (s *Store) fetchShape(mode Mode) shape {
 	sh := shape{store: s, op: "fetch", class: classRead, script: fetchScript, capacity: itemsPerScript}
-	var flags string
+	var words []string
 	if mode&Strict != 0 {
-		flags, sh.identifies = "s", true
+		words, sh.identifies = append(words, "strict"), true
 	}
 	if mode&VersionOnly != 0 {
-		flags += "c"
+		words = append(words, "version-only")
 		sh.op, sh.class = "sweep", classBulk
 	}
 	if s.cfg.Filter {
-		flags += "f"
+		words = append(words, "use-filter")
 	}
-	life := " " + strconv.FormatInt(millis(s.cfg.LeaseLife), 10)
+	options := strings.Join(words, " ")
 	sh.head = func(a *arguments, _ *partition) {
-		lease := ""
+		token := ""
 		if mode&TakeLease != 0 {
-			lease = newToken() + life
+			token = newToken()
 		}
-		a.text(s.cfg.Schema, flags, lease)
+		a.text(s.cfg.Schema, options, token)
+		a.number(millis(s.cfg.LeaseLife))
 	}
 	return sh
 }

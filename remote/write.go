@@ -53,7 +53,10 @@ func NewMark(w versioning.Write) Mark { return Mark{write: w, token: newToken()}
 // Begin makes the write before an Update's function, and leaves the mark. It
 // may be repeated, to restore a mark that Redis has lost.
 func (s *Store) Begin(m Mark) Written {
-	r := s.update(m, func(a *arguments) { a.number(millis(s.cfg.MarkLife)) })
+	r := s.update(m, func(a *arguments) {
+		a.text("begin")
+		a.number(millis(s.cfg.MarkLife))
+	})
 	return Written{r.Err, r.At}
 }
 
@@ -70,16 +73,17 @@ type Doubt struct {
 // position of the first Begin.
 func (s *Store) End(m Mark, began versioning.Position, doubt Doubt, sealed []byte, ttl time.Duration) Stored {
 	return s.update(m, func(a *arguments) {
+		a.text("end")
 		a.number(millis(ttl))
 		a.number(int64(began.Epoch))
 		a.number(int64(began.Seq))
 		a.blob(sealed)
+		a.number(millis(doubt.For))
 		if doubt.Likely {
 			a.text("likely")
 		} else {
 			a.text("unlikely")
 		}
-		a.number(millis(doubt.For))
 	})
 }
 

@@ -1,40 +1,51 @@
--- One step in building the filter. From "start" on, writes set their bits in the
--- next filter; "finish" merges in the builder's bits and puts it to use.
+-- One step in building the Bloom filter. From the start of a build, writes set
+-- their bits in "filter-next". Its finish merges those with the builder's bits, and
+-- puts the result to use as "filter".
 --
--- ARGV[2]  "start", "seize" (start even if another build runs), "extend", "finish" or "abandon"
--- ARGV[3]  "1 hashes bits token": the builder's token to start, and then the stamped one
--- ARGV[4]  milliseconds that the build, or the finished filter, lives
--- ARGV[5]  to finish, the builder's bitmap
+-- Takes from record.lua: int, micros, millis, callFixingType, readPartition,
+-- checkHistory, IDENTIFY_IF_LOST, newReply, addItem, finish.
+-- Takes from bloom.lua: BLOOM_HEADER, openBloom, bloomAdd.
 --
--- Replies with 1 if the step was taken, else 0. For a start it adds the token,
--- stamped with the time so that a delayed copy of the start cannot revive a build that was ended.
+-- Replies with 1 if the step was taken, or 0 if the build is not the caller's. A
+-- start also returns the token for the later steps. That is the caller's with the
+-- time added, so that a delayed copy of the start cannot revive a build that was ended.
 
-open()
-local step, key = ARGV[2], prefix .. 'filter-next'
-local bits, token = string.match(ARGV[3], '^1 %d+ (%d+) (%w+)')
-local bloom = openBloom(key)
-local mine = bloom and string.sub(bloom.token, 1, #token) == token
+local recordKey = KEYS[1]
+local claims = ARGV[1]
+local step = ARGV[2] -- "start", "take-over" (start even if another build runs), "extend", "finish" or "abandon"
+local header = ARGV[3] -- "1 hashes bits token"
+local life = ARGV[4] -- milliseconds that the build, or the finished filter, lives
+local bitmap = ARGV[5] -- only to finish: the builder's bits, after an empty header
 
-if step == 'seize' or step == 'start' and (mine or not bloom) then
-  if not mine then
-    redis.call('SET', key, string.format('%-48s', ARGV[3] .. 'T' .. int(micros())), 'PX', ARGV[4])
-    redis.call('SETBIT', key, int(BLOOM_HEADER * 8 + bits - 1), 0)
-    -- The builder may pass a row before its open Update commits.
-    bloom = openBloom(key)
-    for _, name in ipairs(force('ZRANGEBYSCORE', prefix .. 'writers', int(millis()), '+inf')) do probe(bloom, name, true) end
+local part, reply = readPartition(recordKey), newReply()
+checkHistory(part, claims, IDENTIFY_IF_LOST)
+
+local nextKey = part.prefix .. 'filter-next'
+local bits, token = string.match(header, '^1 %d+ (%d+) (%w+)')
+local bloom = openBloom(nextKey)
+local isCallers = bloom and string.sub(bloom.token, 1, #token) == token
+
+if step == 'take-over' or step == 'start' and (isCallers or not bloom) then
+  if not isCallers then
+    redis.call('SET', nextKey, string.format('%-48s', header .. 'T' .. int(micros())), 'PX', life)
+    redis.call('SETBIT', nextKey, int(BLOOM_HEADER * 8 + bits - 1), 0) -- grows the key to its full length
+    bloom = openBloom(nextKey)
+    -- An Update that is open now may commit its row after the builder's scan has passed it.
+    local markedKeys = callFixingType('ZRANGEBYSCORE', part.prefix .. 'writers', int(millis()), '+inf')
+    for _, name in ipairs(markedKeys) do bloomAdd(bloom, name) end
   end
-  add(1, bloom.token)
-elseif not mine then
-  add(0)
+  addItem(reply, 1, bloom.token)
+elseif not isCallers then
+  addItem(reply, 0)
 elseif step == 'extend' then
-  add(redis.call('PEXPIRE', key, ARGV[4]))
+  addItem(reply, redis.call('PEXPIRE', nextKey, life))
 elseif step == 'abandon' then
-  add(redis.call('DEL', key))
-else
-  local live = prefix .. 'filter'
-  redis.call('SET', live, ARGV[5], 'PX', ARGV[4])
-  redis.call('BITOP', 'OR', live, live, key)
-  redis.call('DEL', key)
-  add(redis.call('PEXPIRE', live, ARGV[4]))
+  addItem(reply, redis.call('DEL', nextKey))
+else -- finish
+  local liveKey = part.prefix .. 'filter'
+  redis.call('SET', liveKey, bitmap, 'PX', life)
+  redis.call('BITOP', 'OR', liveKey, liveKey, nextKey)
+  redis.call('DEL', nextKey)
+  addItem(reply, redis.call('PEXPIRE', liveKey, life))
 end
-return answer()
+return finish(part, reply, false)

@@ -1,67 +1,102 @@
--- Reads keys: the version if the caller has a copy, else the value, else the lease.
+-- Reads keys. For each it confirms the caller's copy, or else returns the value, or
+-- else takes the lease to load it. plainread.go answers the simplest of these
+-- queries without a script, and validity_test.go holds both to one table of cases.
 --
--- ARGV[2]     the schema
--- ARGV[3]     letters: s strict, c check versions only, f use the filter
--- ARGV[4]     "token life" for leases, or empty to take none
--- ARGV[5...]  pairs of key and either nothing or "maxAge epoch version seq tags",
---             where all but maxAge describe the caller's copy and -1 allows any age
+-- Takes from record.lua: RECORD_LIFE, int, millis, callFixingType, readPartition,
+-- checkHistory, newReply, addItem, finish.
+-- Takes from value.lua: survivesBulkInvalidations, isLagging, formatLease, parseLease.
+-- Takes from bloom.lua: openBloom, bloomMayContain.
 --
--- The flag says that the server changed a moment ago, and nothing was read.
+-- Replies for each key with one of:
+--   "same"                  the caller's copy is valid
+--   "value", envelope, ttl  the stored value is valid
+--   "absent", ttl           the filter, which lives for ttl, rules the key out
+--   "lease", lease          the caller is to load
+--   "held", age             another load took the lease that long ago
+--   "miss"                  there is no valid value, and no lease was asked for
+--   "again"                 the reply is full, so the caller must ask again
+-- The third field is "damaged" if a miss was due to an unreadable envelope.
+-- The flag says that the server is settling. Nothing was read, and there are no items.
 
-local strict = string.find(ARGV[3], 's', 1, true)
-if strict then redis.call('PEXPIRE', record, RECORD_LIFE) end -- fails on a replica
-open(strict)
-if settling then return answer(true) end
+local recordKey = KEYS[1]
+local claims = ARGV[1]
+local schema = ARGV[2]
+local options = ARGV[3] -- any of the three words below, with spaces between
+local strict = string.find(options, 'strict', 1, true) ~= nil -- make sure that this is the known primary
+local versionOnly = string.find(options, 'version-only', 1, true) ~= nil -- a copy that is not valid is a miss
+local useFilter = string.find(options, 'use-filter', 1, true) ~= nil -- ask the Bloom filter before a lease
+local leaseToken = ARGV[4] -- empty to take no leases
+local leaseLife = ARGV[5] -- milliseconds
+-- Then two arguments for each key:
+--   name
+--   condition  empty, or "maxAge epoch version seq tags". The stored value must be less
+--              than maxAge milliseconds old, unless that is -1. The rest describes the
+--              caller's copy; its epoch is 0 if there is none.
+local FIRST_ITEM = 6
 
-local bloom
-local room = 1048576 -- bytes of values in one reply; keys past that are to be asked for again
+local part, reply = readPartition(recordKey), newReply()
+if strict then redis.call('PEXPIRE', part.record, RECORD_LIFE) end -- a write, so a replica refuses it
+checkHistory(part, claims, strict)
+if part.settling then return finish(part, reply, true) end
+
+local prefix = part.prefix
+local room = 1048576 -- bytes of values that the reply may still take
+local bloom -- nil until a miss needs the filter, and false if there is none
+
+-- Returns the reply's fields for a key that has no valid value.
 local function miss(name)
-  if ARGV[4] == '' then return add('miss') end
+  if leaseToken == '' then return 'miss' end
   local leaseKey = prefix .. 'lease:' .. name
-  local token, life = string.match(ARGV[4], '(%w+) (%d+)')
-  token = token .. 'N' .. #reply -- keys may come from several callers, and repeat
-  local lease = redis.call('MGET', leaseKey)[1]
-  local holder, _, taken = parseLease(lease)
-  if holder == token then return add('lease', lease) end -- the client retried
-  if holder then return add('held', math.abs(millis() - taken)) end
+  -- One script may carry several callers' queries for one key, and only one may get
+  -- the lease, so the token includes the query's place in the reply.
+  local token = leaseToken .. 'N' .. #reply
+  local lease = redis.call('MGET', leaseKey)[1] -- unlike GET, MGET takes a wrong type for missing
+  local holder, _, taken = parseLease(part, lease)
+  if holder == token then return 'lease', lease end -- the client has sent this command twice
+  if holder then return 'held', math.abs(millis() - taken) end
 
-  local marked = force('ZCOUNT', prefix .. 'writing:' .. name, int(millis()), '+inf') > 0 or lagging('k' .. name, millis(), 0)
-  if not marked and string.find(ARGV[3], 'f', 1, true) then
+  local marked = callFixingType('ZCOUNT', prefix .. 'writing:' .. name, int(millis()), '+inf') > 0
+    or isLagging(part, 'k' .. name, millis(), 0)
+  if useFilter and not marked then
     if bloom == nil then bloom = openBloom(prefix .. 'filter') or false end
-    if bloom and not probe(bloom, name) then return add('absent', redis.call('PTTL', bloom.key)) end
+    if bloom and not bloomMayContain(bloom, name) then return 'absent', redis.call('PTTL', bloom.key) end
   end
-  lease = string.format('%s %d %d %d %d', token, epoch, seq, millis(), marked and 1 or 0)
-  redis.call('SET', leaseKey, lease, 'PX', life)
-  add('lease', lease)
+  lease = formatLease(part, token, millis(), marked)
+  redis.call('SET', leaseKey, lease, 'PX', leaseLife)
+  return 'lease', lease
 end
 
-local function fetch(name, known)
+-- Returns the reply's fields for one key.
+local function fetch(name, condition)
   local versionKey, maxAge = prefix .. 'version:' .. name, -1
-  if known ~= '' then
-    local age, e, version, asOf, tags = string.match(known, '^(%S+) (%d+) (%d+) (%d+) (.*)')
-    if tonumber(e) == epoch and redis.call('MGET', versionKey)[1] == version and current(tonumber(asOf), tags) then
-      return add('same')
+  if condition ~= '' then
+    local age, epoch, version, seq, tags = string.match(condition, '^(%S+) (%d+) (%d+) (%d+) (.*)')
+    if tonumber(epoch) == part.epoch and redis.call('MGET', versionKey)[1] == version
+      and survivesBulkInvalidations(part, tonumber(seq), tags) then
+      return 'same'
     end
-    if string.find(ARGV[3], 'c', 1, true) then return add('miss') end
+    if versionOnly then return 'miss' end
     maxAge = tonumber(age)
   end
-  if room <= 0 then return add('again') end
-  local valueKey = prefix .. 'value:' .. ARGV[2] .. ':' .. name
+  if room <= 0 then return 'again' end
+
+  local valueKey = prefix .. 'value:' .. schema .. ':' .. name
   local found = redis.call('MGET', versionKey, valueKey)
-  if found[1] and found[2] then
-    room = room - #found[2]
-    local e, version, basis, life, tags = string.match(found[2], '^1 (%d+) (%d+) (%d+) (%d+) ([%x,]*) ')
-    if version == found[1] and tonumber(e) == epoch and current(tonumber(basis), tags) then
-      local left = redis.call('PTTL', valueKey)
-      if left > 0 and (maxAge < 0 or math.max(life - left, 0) < maxAge) then return add('value', found[2], left) end
-    elseif not version then
-      miss(name)
-      reply[#reply] = 'damaged'
-      return
-    end
+  local latestVersion, envelope = found[1], found[2]
+  if not latestVersion or not envelope then return miss(name) end
+  room = room - #envelope
+  local epoch, version, basis, life, tags = string.match(envelope, '^1 (%d+) (%d+) (%d+) (%d+) ([%x,]*) ')
+  if not epoch then
+    local status, detail = miss(name)
+    return status, detail, 'damaged'
   end
-  miss(name)
+  if tonumber(epoch) == part.epoch and version == latestVersion
+    and survivesBulkInvalidations(part, tonumber(basis), tags) then
+    local ttl = redis.call('PTTL', valueKey)
+    if ttl > 0 and (maxAge < 0 or math.max(life - ttl, 0) < maxAge) then return 'value', envelope, ttl end
+  end
+  return miss(name)
 end
 
-for i = 5, #ARGV, 2 do fetch(ARGV[i], ARGV[i + 1]) end
-return answer()
+for i = FIRST_ITEM, #ARGV, 2 do addItem(reply, fetch(ARGV[i], ARGV[i + 1])) end
+return finish(part, reply, false)

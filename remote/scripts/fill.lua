@@ -1,46 +1,65 @@
--- Stores loaded values whose leases still stand, and gives the leases up.
+-- Stores loaded values whose leases still stand, and gives the leases up. It also
+-- renews the leases of loads that are still running.
 --
--- ARGV[2]     the schema
--- ARGV[3]     milliseconds that a value may outlive a lease taken under a mark
--- ARGV[4]     milliseconds of replica lag
--- ARGV[5...]  key, lease, life in milliseconds, sealed value. A life of 0 stores
---             nothing, and a negative one keeps the lease for that long instead.
+-- Takes from record.lua: TAG_LAG_RETENTION, int, millis, readPartition, recordField,
+-- checkHistory, IDENTIFY_IF_LOST, newReply, addItem, finish.
+-- Takes from value.lua: survivesBulkInvalidations, isLagging, tagsOf, storeValue, parseLease.
 --
--- Replies with each value's version and life, or zeros.
+-- Replies with each value's version and life, or with zeros if it was not stored.
 
--- A value's tags are known only after its load, so their marks are looked up here.
--- The marks of writes just before this epoch began were lost with the last one.
-local function lagged(tags, taken)
-  if ARGV[4] ~= '0' and math.abs(taken - field('born')) <= tonumber(ARGV[4]) then return true end
-  for tag in string.gmatch(tagged > 0 and tags or '', '(%x*),') do
-    if lagging('t' .. tag, taken, TAG_MARK_EXTRA) then return true end
+local recordKey = KEYS[1]
+local claims = ARGV[1]
+local schema = ARGV[2]
+local shortLife = tonumber(ARGV[3]) -- milliseconds from its lease that a value may live if it may be an old row
+local replicaLag = tonumber(ARGV[4]) -- milliseconds
+-- Then four arguments for each key:
+--   name
+--   lease   as fetch.lua returned it
+--   life    milliseconds that the value lives. 0 gives up the lease and stores nothing.
+--           A negative life stores nothing, and renews the lease for that long.
+--   sealed  the value
+local FIRST_ITEM = 5
+
+local part, reply = readPartition(recordKey), newReply()
+checkHistory(part, claims, IDENTIFY_IF_LOST)
+
+-- Whether a load that began at `taken` may have read an old row from a database
+-- replica, for a reason that its lease does not show. A value's tags are known only
+-- after its load, and the writes just before this epoch were lost with the last one.
+local function mayHaveLagged(tags, taken)
+  if replicaLag ~= 0 and math.abs(taken - recordField(part, 'born')) <= replicaLag then return true end
+  if part.tagged <= 0 then return false end
+  for tag in string.gmatch(tags or '', '(%x*),') do
+    if isLagging(part, 't' .. tag, taken, TAG_LAG_RETENTION) then return true end
   end
+  return false
 end
 
+-- Returns the reply's fields for one key.
 local function fill(name, lease, life, sealed)
-  local leaseKey = prefix .. 'lease:' .. name
-  local found = redis.call('MGET', leaseKey, prefix .. 'version:' .. name)
-  -- The whole lease must match: a delayed copy of the fetch can take a later
-  -- one with the same token.
-  if found[1] ~= lease then return add(0) end
+  local leaseKey = part.prefix .. 'lease:' .. name
+  local found = redis.call('MGET', leaseKey, part.prefix .. 'version:' .. name)
+  local standingLease, latestVersion = found[1], found[2]
+  -- The whole lease must match, not only its token: a delayed copy of the fetch can
+  -- take a later lease with the same token.
+  if standingLease ~= lease then return 0 end
   if life < 0 then
     redis.call('PEXPIRE', leaseKey, int(-life))
-    return add(0)
+    return 0
   end
   redis.call('DEL', leaseKey)
-  local token, basis, taken, marked = parseLease(lease)
-  if not token or life == 0 then return add(0) end
+  local token, basis, taken, marked = parseLease(part, lease)
+  if not token or life == 0 then return 0 end
   local tags = tagsOf(sealed)
-  if marked or lagged(tags, taken) then life = math.min(life, ARGV[3] - math.abs(millis() - taken)) end
-  if life <= 0 or not current(basis, tags) then return add(0) end
+  if marked or mayHaveLagged(tags, taken) then life = math.min(life, shortLife - math.abs(millis() - taken)) end
+  if life <= 0 or not survivesBulkInvalidations(part, basis, tags) then return 0 end
 
-  -- A version ahead of seq is left from another epoch; a write would repeat it.
-  local version = tonumber(string.match(found[2] or '', '^[1-9]%d*$') or seq)
-  version = math.min(version, seq)
-  store(name, ARGV[2], version, basis, life, sealed)
-  add(version, life)
+  -- A key with no version takes the present seq. So does one whose version is ahead
+  -- of seq: that is left from another epoch, and a later write could get the same.
+  local version = math.min(tonumber(string.match(latestVersion or '', '^[1-9]%d*$') or part.seq), part.seq)
+  storeValue(part, schema, name, version, basis, life, sealed)
+  return version, life
 end
 
-open()
-for i = 5, #ARGV, 4 do fill(ARGV[i], ARGV[i + 1], tonumber(ARGV[i + 2]), ARGV[i + 3]) end
-return answer()
+for i = FIRST_ITEM, #ARGV, 4 do addItem(reply, fill(ARGV[i], ARGV[i + 1], tonumber(ARGV[i + 2]), ARGV[i + 3])) end
+return finish(part, reply, false)

@@ -1,48 +1,63 @@
--- Reports where the partition stands, and who else uses it.
+-- A heartbeat: reports the partition's position, keeps its keys from expiring, and
+-- tells the caller of nodes that use another partition count.
 --
--- ARGV[2]  the caller's partition count
--- ARGV[3]  milliseconds for which the caller counts as present
--- ARGV[4]  the departed rivals that the caller has cleared up after
--- ARGV[5]  milliseconds that a new server takes to settle
--- ARGV[6]  the staleness bound in milliseconds
+-- Takes from record.lua: RECORD_LIFE, int, millis, callFixingType, readPartition,
+-- checkHistory, IDENTIFY_ALWAYS, newReply, addItem, finish.
 --
--- Replies with a present rival's count or 0, the departed rivals, and the filter's
--- life. The flag says that the server is settling.
+-- Replies with one item: another partition count that is in use, or 0; the counts
+-- that are no longer in use, each as "[count expiry]"; and the filter's PTTL.
+-- The flag says that the server is settling.
 
--- The first command is a write that a replica or a full server refuses.
-local counts = prefix .. 'counts'
-local present = tonumber(force('HGET', counts, ARGV[2]) or 0) or 0
-redis.call('HSET', counts, ARGV[2], int(math.max(millis() + ARGV[3], present)))
-redis.call('PEXPIRE', counts, RECORD_LIFE)
+local recordKey = KEYS[1]
+local claims = ARGV[1]
+local ownCount = ARGV[2] -- the caller's partition count
+local countLife = tonumber(ARGV[3]) -- milliseconds for which this heartbeat keeps that count in use
+local clearedAfter = ARGV[4] -- departed counts from an earlier reply, once the caller has cleared the cache
+local settleTime = tonumber(ARGV[5]) -- milliseconds for which a new server is not read
+local bound = tonumber(ARGV[6]) -- the staleness bound in milliseconds
 
-open(true)
-redis.call('PEXPIRE', record, RECORD_LIFE)
+local part, reply = readPartition(recordKey), newReply()
+local prefix = part.prefix
+
+-- The first write is an HSET, which a replica or a full server refuses. The
+-- heartbeat then fails, as it should on a server that cannot take writes.
+local countsKey = prefix .. 'counts'
+local ownCountExpiry = tonumber(callFixingType('HGET', countsKey, ownCount) or 0) or 0
+redis.call('HSET', countsKey, ownCount, int(math.max(millis() + countLife, ownCountExpiry)))
+redis.call('PEXPIRE', countsKey, RECORD_LIFE)
+
+checkHistory(part, claims, IDENTIFY_ALWAYS)
+redis.call('PEXPIRE', part.record, RECORD_LIFE)
 redis.call('PEXPIRE', prefix .. 'tags', RECORD_LIFE)
-if anonymous then redis.call('PEXPIRE', prefix .. 'receipts', RECORD_LIFE) end
+if part.usesReceipts then redis.call('PEXPIRE', prefix .. 'receipts', RECORD_LIFE) end
 
--- No node has been here for a bound. One that deferred a write meanwhile may
--- never replay it, and the filter would then deny its row.
-if millis() - (present - ARGV[3]) > tonumber(ARGV[6]) then redis.call('DEL', prefix .. 'filter', prefix .. 'filter-next') end
+-- If no node has been here for a bound, one may have deferred a write that it will
+-- never replay. The filters would then rule out its row, so they are deleted.
+local lastHeartbeat = ownCountExpiry - countLife
+if millis() - lastHeartbeat > bound then redis.call('DEL', prefix .. 'filter', prefix .. 'filter-next') end
 
-if settling and math.abs(millis() - settling) >= tonumber(ARGV[5]) then
-  redis.call('HDEL', record, 'settling')
-  settling = nil
+if part.settling and math.abs(millis() - part.settling) >= settleTime then
+  redis.call('HDEL', part.record, 'settling')
+  part.settling = nil
 end
 
-local rival, departed = 0, {}
-local all = redis.call('HGETALL', counts)
-for i = 1, #all, 2 do
-  local count, seen = all[i], '[' .. all[i] .. ' ' .. all[i + 1] .. ']'
-  if count ~= ARGV[2] then
-    if (tonumber(all[i + 1]) or 0) >= millis() then
-      rival = tonumber(count) or 0
-    elseif string.find(ARGV[4], seen, 1, true) then
-      redis.call('HDEL', counts, count)
+-- Nodes with another count wrote to other partitions than the caller reads. So a
+-- count that has expired is reported until some caller has cleared the cache for it.
+local otherCount, departed = 0, {}
+local counts = redis.call('HGETALL', countsKey)
+for i = 1, #counts, 2 do
+  local count, expiry = counts[i], counts[i + 1]
+  if count ~= ownCount then
+    local entry = '[' .. count .. ' ' .. expiry .. ']'
+    if (tonumber(expiry) or 0) >= millis() then
+      otherCount = tonumber(count) or 0
+    elseif string.find(clearedAfter, entry, 1, true) then
+      redis.call('HDEL', countsKey, count)
     else
-      departed[#departed + 1] = seen
+      departed[#departed + 1] = entry
     end
   end
 end
 table.sort(departed)
-add(rival, table.concat(departed), redis.call('PTTL', prefix .. 'filter'))
-return answer(settling)
+addItem(reply, otherCount, table.concat(departed), redis.call('PTTL', prefix .. 'filter'))
+return finish(part, reply, part.settling)

@@ -1,16 +1,34 @@
--- Applies writes. ARGV[6...] are pairs of operation and key or tag.
--- Replies with each write's seq; the flag says that publishing was refused.
+-- Applies writes to keys, tags and the whole partition. Programs in other languages
+-- run this script too (see docs/protocol.md), so its arguments must not change.
+--
+-- Takes from record.lua: readPartition, checkHistory, IDENTIFY_ALWAYS, newReply, addItem, finish.
+-- Takes from change.lua: newWriter, writeKey, writeTag, writeClear, publish.
+--
+-- Replies with each write's seq. The flag says that Redis refused to publish.
 
-open(true)
-for i = 6, #ARGV, 2 do
+local recordKey = KEYS[1]
+local claims = ARGV[1]
+local channelPrefix = ARGV[2] -- "cache-update:NAME:"
+local slot = tonumber(ARGV[3]) -- the partition's hash slot, by which messages name it
+local schema = ARGV[4] -- whose value to delete; the version key voids those of other schemas
+local replicaLag = tonumber(ARGV[5]) -- milliseconds
+-- Then two arguments for each write:
+--   op    "update", "delete", "tag" or "clear"
+--   name  the key or the tag; empty for a Clear
+local FIRST_ITEM = 6
+
+local part, reply = readPartition(recordKey), newReply()
+checkHistory(part, claims, IDENTIFY_ALWAYS)
+local writer = newWriter(part, channelPrefix, slot, schema, replicaLag)
+for i = FIRST_ITEM, #ARGV, 2 do
   local op, name = ARGV[i], ARGV[i + 1]
   if op == 'clear' then
-    clear()
+    writeClear(writer)
   elseif op == 'tag' then
-    changeTag(name)
+    writeTag(writer, name)
   else
-    changeKey(op, name, 0)
+    writeKey(writer, op, name, 0)
   end
-  add(seq)
+  addItem(reply, part.seq)
 end
-return answer(publish())
+return finish(part, reply, publish(writer))

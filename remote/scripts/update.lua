@@ -1,35 +1,62 @@
--- The write before, or the write after, an Update's function.
+-- One of an Update's two writes. The first, before its function, leaves a mark on
+-- the key. The second, after it, removes the mark and may store the new value.
 --
--- ARGV[6...]  operation, key, token, and milliseconds: the life of the mark, or of the value
--- ARGV[10...] only after: the epoch and seq of the write before, the sealed value,
---             "likely" or "unlikely", and the milliseconds in which a commit may yet come
+-- Takes from record.lua: int, millis, callFixingType, readPartition, checkHistory,
+-- IDENTIFY_ALWAYS, newReply, addItem, finish.
+-- Takes from value.lua: survivesBulkInvalidations, tagsOf, storeValue.
+-- Takes from change.lua: newWriter, writeKey, addMark, addLagging, publish.
 --
--- Replies with the stored value's life, or 0; the flag says that publishing was refused.
+-- Replies with the stored value's life, or 0. The flag says that Redis refused to publish.
 
-open(true)
-local op, name, token, life = ARGV[6], ARGV[7], ARGV[8], tonumber(ARGV[9])
-if #ARGV == 9 then
-  changeKey(op, name, life)
-  mark(name, token, life)
-  add(0)
-  return answer(publish())
+local recordKey = KEYS[1]
+local claims = ARGV[1]
+local channelPrefix = ARGV[2] -- these four are as in invalidate.lua
+local slot = tonumber(ARGV[3])
+local schema = ARGV[4]
+local replicaLag = tonumber(ARGV[5])
+local op = ARGV[6] -- "update" or "delete"
+local name = ARGV[7]
+local token = ARGV[8] -- tells this Update's mark from others on the key
+local step = ARGV[9] -- "begin" or "end"
+local life = tonumber(ARGV[10]) -- milliseconds: of the mark to begin, of the value to end (0 stores none)
+-- Only to end:
+local beganEpoch = tonumber(ARGV[11] or 0) -- the position of the first write
+local beganSeq = tonumber(ARGV[12] or 0)
+local sealed = ARGV[13] -- the new value
+local doubtLife = tonumber(ARGV[14] or 0) -- milliseconds in which a failed function's commit may yet come
+local commitLikely = ARGV[15] == 'likely' -- whether such a commit is "likely" or "unlikely"
+
+local part, reply = readPartition(recordKey), newReply()
+checkHistory(part, claims, IDENTIFY_ALWAYS)
+local writer = newWriter(part, channelPrefix, slot, schema, replicaLag)
+
+if step == 'begin' then
+  writeKey(writer, op, name, life) -- the second write needs the version key, so it outlives the mark
+  addMark(part, name, token, life)
+  addItem(reply, 0)
+  return finish(part, reply, publish(writer))
 end
 
--- Two writers may reach the database and Redis in different orders. The value is
--- the database's last only if no other write overlapped this one.
-local marks, began, sealed = prefix .. 'writing:' .. name, tonumber(ARGV[11]), ARGV[12]
-local mine = force('ZREM', marks, token) == 1
-local others = redis.call('ZCOUNT', marks, int(millis()), '+inf')
-local version = tonumber(redis.call('MGET', prefix .. 'version:' .. name)[1] or 0)
-local alone = mine and others == 0 and tonumber(ARGV[10]) == epoch and version == began
+-- Two writers may reach the database and Redis in different orders. This value is
+-- known to be the database's latest only if no other write overlapped this Update.
+local marksKey = part.prefix .. 'writing:' .. name
+local stillMarked = callFixingType('ZREM', marksKey, token) == 1
+local otherMarks = redis.call('ZCOUNT', marksKey, int(millis()), '+inf')
+local version = tonumber(redis.call('MGET', part.prefix .. 'version:' .. name)[1] or 0)
+local alone = stillMarked and otherMarks == 0 and beganEpoch == part.epoch and version == beganSeq
 
-changeKey(op, name, 0)
-local doubt = tonumber(ARGV[14])
-if ARGV[13] == 'likely' then mark(name, 'doubt', doubt) else markLag('k' .. name, doubt, 0) end
-if life > 0 and alone and current(began, tagsOf(sealed)) then
-  store(name, schema, seq, seq, life, sealed)
-  add(life)
+writeKey(writer, op, name, 0)
+-- Either of these shortens the life of what loads store meanwhile. A mark also
+-- keeps other Updates from storing their values.
+if commitLikely then
+  addMark(part, name, 'doubt', doubtLife)
 else
-  add(0)
+  addLagging(part, 'k' .. name, doubtLife, 0)
 end
-return answer(publish())
+if life > 0 and alone and survivesBulkInvalidations(part, beganSeq, tagsOf(sealed)) then
+  storeValue(part, schema, name, part.seq, part.seq, life, sealed)
+  addItem(reply, life)
+else
+  addItem(reply, 0)
+end
+return finish(part, reply, publish(writer))

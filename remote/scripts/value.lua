@@ -1,44 +1,57 @@
--- What makes a value count, and how one is stored.
+-- What makes a value valid, and how values and leases are stored.
+--
+-- Takes from record.lua: int, callFixingType, recordField.
+--
+-- A "basis" is the partition's seq when a value's load began. Tags are passed as
+-- in the envelope: each in hex, followed by a comma.
 
--- Whether something read from the database at seq `basis` is newer than the last
--- Clear and than the last write to each of its tags (hex, each ending in a comma).
-local function current(basis, tags)
-  if basis < cleared then return false end
-  if basis >= tagged or tags == '' then return true end
-  local key = prefix .. 'tags'
-  if force('ZCARD', key) == 0 then return false end
-  local floor = field('tag_floor')
+-- Whether a value's basis is no older than the last Clear, and than the last write
+-- to each of its tags.
+local function survivesBulkInvalidations(part, basis, tags)
+  if basis < part.cleared then return false end
+  if basis >= part.tagged or tags == '' then return true end
+  local key = part.prefix .. 'tags'
+  if callFixingType('ZCARD', key) == 0 then return false end -- evicted, so any tag may have been written
+  local floor = recordField(part, 'tag_floor')
   for tag in string.gmatch(tags, '(%x*),') do
     if basis < tonumber(redis.call('ZSCORE', key, tag) or floor) then return false end
   end
   return true
 end
 
--- Whether a load begun at `since` may have missed a write to a member of "lagging".
--- The record knows how long that set matters, so its eviction marks everything.
-local function lagging(member, since, extra)
-  local ends = redis.call('HMGET', record, 'lag_all', 'lag_some')
+-- Whether a load that began at `since` may have missed a write to a member of
+-- "lagging", whose score is `retention` later than the end of its lag. The record
+-- says until when that set matters; if it was evicted before then, any load may have.
+local function isLagging(part, member, since, retention)
+  local ends = redis.call('HMGET', part.record, 'lag_all', 'lag_some')
   if tonumber(ends[1] or 0) >= since then return true end
   if tonumber(ends[2] or 0) < since then return false end
-  local key = prefix .. 'lagging'
-  return force('ZCARD', key) == 0 or (redis.call('ZSCORE', key, member) or 0) - extra >= since
+  local key = part.prefix .. 'lagging'
+  return callFixingType('ZCARD', key) == 0 or (redis.call('ZSCORE', key, member) or 0) - retention >= since
 end
 
+-- Returns the tags of a sealed value, which is the part of an envelope that the node writes.
 local function tagsOf(sealed) return string.match(sealed, '^([%x,]*) ') end
 
--- Stores a sealed value for life milliseconds, and keeps its version key as long.
-local function store(name, schema, version, basis, life, sealed)
-  local header = string.format('1 %d %d %d %d ', epoch, version, basis, life)
-  local versionKey = prefix .. 'version:' .. name
+-- Stores a sealed value for `life` milliseconds, and keeps its version key at least as long.
+local function storeValue(part, schema, name, version, basis, life, sealed)
+  local header = string.format('1 %d %d %d %d ', part.epoch, version, basis, life)
+  local versionKey = part.prefix .. 'version:' .. name
   redis.call('SET', versionKey, int(version), 'PX', int(math.max(life, redis.call('PTTL', versionKey))))
-  redis.call('SET', prefix .. 'value:' .. schema .. ':' .. name, header .. sealed, 'PX', int(life))
+  redis.call('SET', part.prefix .. 'value:' .. schema .. ':' .. name, header .. sealed, 'PX', int(life))
 end
 
--- A lease is "token epoch seq taken marked". Returns all but the epoch, or
--- nothing for a lease whose load could not be stored anyway.
-local function parseLease(lease)
-  local token, e, basis, taken, marked = string.match(lease or '', '^(%w+) (%d+) (%d+) (%d+) ([01])$')
-  if token and tonumber(e) == epoch and tonumber(basis) >= cleared then
+-- A lease is "token epoch basis taken marked": who took it, where the partition
+-- stood, when, and whether the database might still have returned an old row then.
+local function formatLease(part, token, taken, marked)
+  return string.format('%s %d %d %d %d', token, part.epoch, part.seq, taken, marked and 1 or 0)
+end
+
+-- Returns a lease's token, basis, taken and marked. Returns nothing for a lease from
+-- another epoch or from before a Clear, since its load could not be stored anyway.
+local function parseLease(part, lease)
+  local token, epoch, basis, taken, marked = string.match(lease or '', '^(%w+) (%d+) (%d+) (%d+) ([01])$')
+  if token and tonumber(epoch) == part.epoch and tonumber(basis) >= part.cleared then
     return token, tonumber(basis), tonumber(taken), marked == '1'
   end
 end
