@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"sync/atomic"
+
+	"github.com/tiercache/tiercache/internal/loads"
 )
 
 var (
@@ -42,7 +44,7 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K) (V, error) {
 	if err != nil {
 		return value, err
 	}
-	return c.wait(ctx, f)
+	return f.wait(ctx)
 }
 
 // GetOrLoadAsync is GetOrLoad without the wait. The channel gets exactly one
@@ -55,7 +57,7 @@ func (c *Cache[K, V]) GetOrLoadAsync(ctx context.Context, key K) <-chan Result[V
 		result <- Result[V]{Err: err}
 	} else {
 		go func() {
-			value, err := c.wait(ctx, f)
+			value, err := f.wait(ctx)
 			result <- Result[V]{value, err}
 		}()
 	}
@@ -66,9 +68,9 @@ func (c *Cache[K, V]) startLoad(ctx context.Context, key K) (*flight[K, V], erro
 	if err := c.canLoad(ctx); err != nil {
 		return nil, err
 	}
-	f, isNew := c.join(key)
+	f, isNew := c.join(c.caller(ctx), new(loads.Group), key)
 	if isNew {
-		go c.fly(ctx, []*flight[K, V]{f}, c.opts.Load == nil)
+		go c.run(ctx, c.caller(ctx), []*flight[K, V]{f}, c.opts.Load == nil)
 	}
 	return f, nil
 }
@@ -107,16 +109,20 @@ func (c *Cache[K, V]) GetOrLoadMany(ctx context.Context, keys []K) (map[K]V, err
 	}
 
 	var flights, fresh []*flight[K, V]
+	caller, group := c.caller(ctx), new(loads.Group)
 	for _, key := range missing {
-		f, isNew := c.join(key)
+		if c.opts.LoadMany == nil {
+			group = new(loads.Group)
+		}
+		f, isNew := c.join(caller, group, key)
 		flights = append(flights, f)
 		if isNew {
 			fresh = append(fresh, f)
 		}
 	}
-	c.flyAll(ctx, fresh)
+	c.runAll(ctx, fresh)
 	for _, f := range flights {
-		if value, err := c.wait(ctx, f); err == nil {
+		if value, err := f.wait(ctx); err == nil {
 			values[f.key] = value
 		} else if firstErr == nil && !errors.Is(err, ErrNotFound) {
 			firstErr = err
@@ -125,10 +131,10 @@ func (c *Cache[K, V]) GetOrLoadMany(ctx context.Context, keys []K) (map[K]V, err
 	return values, firstErr
 }
 
-func (c *Cache[K, V]) flyAll(ctx context.Context, flights []*flight[K, V]) {
+func (c *Cache[K, V]) runAll(ctx context.Context, flights []*flight[K, V]) {
 	if c.opts.LoadMany != nil {
 		if len(flights) > 0 {
-			go c.fly(ctx, flights, true)
+			go c.run(ctx, c.caller(ctx), flights, true)
 		}
 		return
 	}
@@ -137,7 +143,7 @@ func (c *Cache[K, V]) flyAll(ctx context.Context, flights []*flight[K, V]) {
 	for range min(len(flights), loadsAtOnce) {
 		go func() {
 			for i := started.Add(1); i <= int64(len(flights)); i = started.Add(1) {
-				go c.fly(ctx, flights[i-1:i], false)
+				go c.run(ctx, c.caller(ctx), flights[i-1:i], false)
 				<-flights[i-1].done
 			}
 		}()

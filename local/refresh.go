@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/tiercache/tiercache/internal/loads"
 	"github.com/tiercache/tiercache/local/internal/entry"
 )
 
@@ -36,10 +37,11 @@ func (c *Cache[K, V]) refresh(ctx context.Context, e *entry.Entry[K, V], key K) 
 	s := c.shard(e.Hash)
 	s.mu.Lock()
 	if s.flights[key] == nil && c.find(e.Hash, key) == e {
-		f = s.takeOffLocked(e.Hash, key)
+		f = newFlight[K, V](e.Hash, key, new(loads.Group))
+		s.registerLocked(f)
 	}
 	s.mu.Unlock()
 	if f != nil {
-		c.fly(ctx, []*flight[K, V]{f}, c.opts.Load == nil)
+		c.run(ctx, nil, []*flight[K, V]{f}, c.opts.Load == nil)
 	}
 }

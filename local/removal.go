@@ -65,13 +65,11 @@ func (c *Cache[K, V]) notify(e *entry.Entry[K, V], cause Cause) {
 // callListener survives a panic, which would hit a caller that has nothing to
 // do with the entry and lose the rest of its batch.
 func (c *Cache[K, V]) callListener(e *entry.Entry[K, V], cause Cause) {
-	defer func() {
-		if r := recover(); r != nil {
-			_ = c.panicked("OnRemoval", r)
-		}
-	}()
 	key, value, _ := e.Unpack()
-	c.opts.OnRemoval(key, value, cause)
+	_ = c.guard("local: OnRemoval", func() error {
+		c.opts.OnRemoval(key, value, cause)
+		return nil
+	})
 }
 
 func (c *Cache[K, V]) logger() *slog.Logger { return cmp.Or(c.opts.Logger, slog.Default()) }
