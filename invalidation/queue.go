@@ -11,17 +11,17 @@ const maxQueueBytes = 32 << 20
 type Queue struct {
 	limit      int
 	len, bytes int // of the writes that wait
-	parts      []queued
+	parts      []partitionQueue
 }
 
-type queued struct {
+type partitionQueue struct {
 	writes  map[versioning.Write]struct{}
 	sending int // taken, and not yet reported on
 }
 
 // NewQueue returns a queue of at most limit keys and tags.
 func NewQueue(partitions, limit int) *Queue {
-	return &Queue{limit: limit, parts: make([]queued, partitions)}
+	return &Queue{limit: limit, parts: make([]partitionQueue, partitions)}
 }
 
 // Add queues a write, and reports whether the queue overflowed.

@@ -15,9 +15,10 @@ const (
 	minBackoff = 50 * time.Millisecond
 	maxBackoff = time.Second
 
-	// minSession keeps Restart from replacing a connection that has had no
-	// time to prove itself.
-	minSession = 2 * time.Second
+	// minConnectionAge is how long a connection must last to count as having
+	// worked. Restart leaves a younger one alone, and the backoff is reset only
+	// after an older one.
+	minConnectionAge = 2 * time.Second
 
 	// closeWait is how long Close waits for go-redis to let go of a silent server.
 	closeWait = time.Second
@@ -39,11 +40,11 @@ type Subscriber struct {
 	client  redis.UniversalClient
 	stop    context.CancelFunc
 	running sync.WaitGroup
-	changed chan struct{} // the set of listeners has
+	changed chan struct{} // signals that the set of listeners has changed
 
 	mu        sync.Mutex
 	listeners map[string][]*Listener // by cache; a slice is never changed in place
-	session   *session
+	current   *connection            // nil between connections
 }
 
 // NewSubscriber returns a subscriber that connects in the background.
@@ -76,13 +77,13 @@ func (s *Subscriber) change(cache string, edit func([]*Listener) []*Listener) {
 	}
 }
 
-// Restart replaces a connection that answers pings but misses a cache's
-// messages, as one to a deposed primary does.
+// Restart replaces a connection that answers pings but misses a cache's messages,
+// as one to a replaced primary does.
 func (s *Subscriber) Restart(cache string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if n := s.session; n != nil && time.Since(n.began) >= minSession && n.subscribedLocked(cache) {
-		n.end(errDeaf)
+	if c := s.current; c != nil && time.Since(c.began) >= minConnectionAge && c.subscribedLocked(cache) {
+		c.end(errMissesMessages)
 	}
 }
 
@@ -100,23 +101,25 @@ func (s *Subscriber) Close() {
 	}
 }
 
+// run keeps a connection open until ctx ends, and tells the listeners of each
+// failure.
 func (s *Subscriber) run(ctx context.Context) {
 	backoff := minBackoff
 	for {
-		n := s.startSession(ctx)
-		<-n.ctx.Done()
+		c := s.connect(ctx)
+		<-c.ctx.Done()
 		if ctx.Err() != nil {
 			return
 		}
 		s.mu.Lock()
-		s.session = nil
+		s.current = nil
 		listeners := s.allLocked()
 		s.mu.Unlock()
 		for _, l := range listeners {
-			l.State(context.Cause(n.ctx))
+			l.State(context.Cause(c.ctx))
 		}
 
-		if time.Since(n.began) >= minSession {
+		if time.Since(c.began) >= minConnectionAge {
 			backoff = minBackoff
 		}
 		select {

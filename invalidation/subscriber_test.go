@@ -36,7 +36,7 @@ func TestSubscriberReportsALostConnectionAndReplacesIt(t *testing.T) {
 		s.Restart("product")
 		return len(states) > 0
 	}, 30*time.Second, 50*time.Millisecond)
-	require.ErrorIs(t, receive(t, states), errDeaf)
+	require.ErrorIs(t, receive(t, states), errMissesMessages)
 	require.NoError(t, receive(t, states))
 	server.Publish("cache-update:product.other:1", format1)
 	server.Publish("cache-update:product:2", format1)

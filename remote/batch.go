@@ -19,9 +19,9 @@ const (
 	bytesPerBudget = 1 << 20
 )
 
-// A batch is one script to run over items in any partitions.
+// A batch is one script to request over items in any partitions.
 type batch struct {
-	shape *shape
+	spec  *spec
 	items int
 
 	partition func(item int) int
@@ -35,15 +35,15 @@ type batch struct {
 // that fails one round trip is not waited for again.
 func (s *Store) do(b *batch) {
 	budget := s.cfg.WriteBudget
-	if b.shape.class == classRead {
+	if b.spec.class == classRead {
 		budget = s.cfg.ReadBudget
 	}
 	for next := 0; next < b.items; {
-		var runs []*run
+		var requests []*request
 		items, bytes := 0, 0
 		for ; next < b.items && items < itemsPerRound && bytes < bytesPerRound; next++ {
 			p := b.partition(next)
-			if !s.admits(b.shape.class, p) {
+			if !s.allows(b.spec.class, p) {
 				b.done(next, result{err: errDown})
 				continue
 			}
@@ -51,73 +51,74 @@ func (s *Store) do(b *batch) {
 				b.done(next, result{err: err})
 				continue
 			}
-			i := slices.IndexFunc(runs, func(r *run) bool { return r.partition == p && len(r.items) < b.shape.capacity })
+			i := slices.IndexFunc(requests, func(r *request) bool { return r.partition == p && len(r.items) < b.spec.capacity })
 			if i < 0 {
-				i, runs = len(runs), append(runs, &run{shape: b.shape, partition: p})
-				runs[i].args = make([]any, 0, 4)
+				i, requests = len(requests), append(requests, &request{spec: b.spec, partition: p})
+				requests[i].args = make([]any, 0, 4)
 			}
-			r := runs[i]
+			r := requests[i]
 			bytes -= r.bytes
 			b.item(&r.arguments, next)
 			bytes += r.bytes
 			r.items = append(r.items, next)
 			items++
 		}
-		if len(runs) > 0 {
+		if len(requests) > 0 {
 			extra := float64(items-1)/itemsPerBudget + float64(bytes)/bytesPerBudget
-			s.roundTrip(b, runs, budget+time.Duration(extra*float64(budget)).Truncate(time.Millisecond))
+			s.roundTrip(b, requests, budget+time.Duration(extra*float64(budget)).Truncate(time.Millisecond))
 		}
 	}
 }
 
-// roundTrip sends runs to their servers at the same time, and waits for all.
-func (s *Store) roundTrip(b *batch, runs []*run, budget time.Duration) {
+// roundTrip sends requests to their servers at the same time, and waits for all.
+func (s *Store) roundTrip(b *batch, requests []*request, budget time.Duration) {
 	calls := make([]*call, 0, 4)
-	for i, r := range runs {
-		id := laneID{s.parts[r.partition].serverAddr(), b.shape.class}
+	for i, r := range requests {
+		id := queueID{s.parts[r.partition].serverAddr(), b.spec.class}
 		if at := slices.IndexFunc(calls, func(c *call) bool { return c.to == id }); at >= 0 {
-			calls[at].runs = append(calls[at].runs, r)
+			calls[at].requests = append(calls[at].requests, r)
 		} else {
-			calls = append(calls, &call{to: id, budget: budget, runs: runs[i : i+1 : i+1]})
+			calls = append(calls, &call{to: id, budget: budget, requests: requests[i : i+1 : i+1]})
 		}
 	}
 	start := time.Now()
 	s.link.exchange(calls, func(c *call, late error) {
 		took, first := time.Since(start), late
 		if late != nil {
-			s.countTimeout(b, c.to.server, late)
+			s.noteTimeout(b, c.to.server, late)
 		}
-		for _, r := range c.runs {
+		for _, r := range c.requests {
 			res := result{err: late}
 			if late == nil {
 				res = r.result
-				s.parts[r.partition].count(b.shape.class, res.err)
+				s.parts[r.partition].noteOutcome(b.spec.class, res.err)
 			}
 			s.deliver(b, r, res)
 			first = cmp.Or(first, res.err)
 		}
-		s.cfg.OnCall(b.shape.op, took, first)
+		s.cfg.OnCall(b.spec.op, took, first)
 	})
 }
 
-// countTimeout holds a server's silence against all of its partitions, so that
+// noteTimeout holds a server's silence against all of its partitions, so that
 // callers need not find it out once for each.
-func (s *Store) countTimeout(b *batch, server string, err error) {
+func (s *Store) noteTimeout(b *batch, server string, err error) {
 	if b.failed == nil {
 		b.failed = map[string]error{}
 	}
 	b.failed[server] = err
 	for i := range s.parts {
 		if p := &s.parts[i]; p.serverAddr() == server {
-			p.count(b.shape.class, err)
+			p.noteOutcome(b.spec.class, err)
 		}
 	}
 }
 
-// deliver witnesses a reply's position and hands each item its part.
-func (s *Store) deliver(b *batch, r *run, res result) {
+// deliver records a reply's position for later claims, and hands each item its
+// fields.
+func (s *Store) deliver(b *batch, r *request, res result) {
 	if res.at.Epoch != 0 {
-		s.parts[r.partition].witness.Saw(res.at, b.shape.class == classWrite)
+		s.parts[r.partition].witness.Saw(res.at, b.spec.class == classWrite)
 	}
 	fields := res.fields
 	for i, item := range r.items {

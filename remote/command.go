@@ -16,24 +16,25 @@ const (
 	itemFields   = 3
 )
 
-// A shape is a script with the arguments that precede its items. Runs of one
-// shape in one partition can share a command, whoever their callers are.
-type shape struct {
+// A spec describes one kind of command: a script with the arguments that precede
+// its items, or a plain read. Requests with the same spec and partition can share
+// a command, whoever their callers are.
+type spec struct {
 	store      *Store
 	op         string
 	class      class
-	script     *script // nil for a glance
-	glances    int
+	script     *script // nil for a plain read
+	plainKeys  int
 	capacity   int  // items in one command
 	identifies bool // the script checks the server, or else this node's receipt
 
-	head func(args *arguments, p *partition) // may be nil
+	fixedArgs func(args *arguments, p *partition) // may be nil
 }
 
-// A run is one caller's items in one partition.
-type run struct {
+// A request is one caller's items in one partition.
+type request struct {
 	arguments // of the items
-	shape     *shape
+	spec      *spec
 	partition int
 	items     []int
 
@@ -49,7 +50,7 @@ type result struct {
 	claims []versioning.Position
 }
 
-// arguments builds a command in the untyped form that go-redis takes.
+// arguments builds a command in the untyped form that go-redis canAdd.
 type arguments struct {
 	args  []any
 	bytes int
@@ -70,24 +71,25 @@ func (a *arguments) blob(b []byte) {
 }
 
 // A command is one execution of a script. Starting a script costs Redis several
-// times what one more item does, so runs are merged where they can be.
+// times what one more item does, so requests are merged where they can be.
 type command struct {
-	runs   []*run
-	items  int
-	claims []versioning.Position
-	cmd    *redis.StringSliceCmd
-	ttls   []*redis.StringCmd // a glance's, which go before cmd
+	requests []*request
+	items    int
+	claims   []versioning.Position
+	cmd      *redis.StringSliceCmd
+	ttls     []*redis.StringCmd // the PTTLs of a plain read, which are sent before cmd
 }
 
+// merge groups the requests of calls into as few commands as it can.
 func merge(calls []*call) []command {
 	commands := make([]command, 0, 1)
 	for _, c := range calls {
-		for i, r := range c.runs {
-			at := slices.IndexFunc(commands, func(m command) bool { return m.takes(r) })
+		for i, r := range c.requests {
+			at := slices.IndexFunc(commands, func(m command) bool { return m.canAdd(r) })
 			if at < 0 {
-				commands = append(commands, command{runs: c.runs[i : i+1 : i+1], items: len(r.items)})
+				commands = append(commands, command{requests: c.requests[i : i+1 : i+1], items: len(r.items)})
 			} else {
-				commands[at].runs = append(commands[at].runs, r)
+				commands[at].requests = append(commands[at].requests, r)
 				commands[at].items += len(r.items)
 			}
 		}
@@ -95,67 +97,69 @@ func merge(calls []*call) []command {
 	return commands
 }
 
-func (m *command) takes(r *run) bool {
-	return m.runs[0].partition == r.partition && m.runs[0].shape == r.shape && m.items+len(r.items) <= r.shape.capacity
+func (m *command) canAdd(r *request) bool {
+	return m.requests[0].partition == r.partition && m.requests[0].spec == r.spec && m.items+len(r.items) <= r.spec.capacity
 }
 
-// build makes the Redis command. Its claims are as of now, and so cover those of every caller.
+// build makes the Redis command. It reads the claims only now, so that they
+// include whatever any of its callers had seen.
 func (m *command) build(ctx context.Context) {
-	sh := m.runs[0].shape
-	p := &sh.store.parts[m.runs[0].partition]
-	if m.claims = p.witness.Claims(); sh.script == nil {
-		m.buildGlance(ctx, p)
+	sp := m.requests[0].spec
+	p := &sp.store.parts[m.requests[0].partition]
+	if m.claims = p.witness.Claims(); sp.script == nil {
+		m.buildPlainRead(ctx, p)
 		return
 	}
 	claims := make([]byte, 0, 64)
-	if sh.identifies {
+	if sp.identifies {
 		last := p.witness.LastWrite()
-		claims = fmt.Appendf(claims, "%s:%d:%d,", sh.store.node, last.Epoch, last.Seq)
+		claims = fmt.Appendf(claims, "%s:%d:%d,", sp.store.node, last.Epoch, last.Seq)
 	}
 	for _, c := range m.claims {
 		claims = append(appendNumbers(claims, c.Epoch, c.Term, c.Seq), ',')
 	}
-	if sh.identifies && sh.class != classWrite && sh.store.link.sentinel {
+	if sp.identifies && sp.class != classWrite && sp.store.link.sentinel {
 		claims = append(claims, "watch-replicas"...)
 	}
 
 	const fixed = 10 // at most, before the items
-	a := arguments{args: make([]any, 0, fixed+len(m.runs)*len(m.runs[0].args))}
-	a.args = append(a.args, "evalsha", sh.script.sha, "2", p.record, p.guard, string(claims))
-	if sh.head != nil {
-		sh.head(&a, p)
+	a := arguments{args: make([]any, 0, fixed+len(m.requests)*len(m.requests[0].args))}
+	a.args = append(a.args, "evalsha", sp.script.sha, "2", p.record, p.guard, string(claims))
+	if sp.fixedArgs != nil {
+		sp.fixedArgs(&a, p)
 	}
-	for _, r := range m.runs {
+	for _, r := range m.requests {
 		a.args = append(a.args, r.args...)
 	}
 	m.cmd = redis.NewStringSliceCmd(ctx, a.args...)
 }
 
-// resend makes the command carry its script, and reports true, if the server lacks it.
+// resend reports whether the server lacked the script. If so, it rebuilds the
+// command to carry the source.
 func (m *command) resend(ctx context.Context) bool {
 	if err := m.cmd.Err(); err == nil || !redis.HasErrorPrefix(err, "NOSCRIPT") {
 		return false
 	}
 	args := slices.Clone(m.cmd.Args())
-	args[0], args[1] = "eval", m.runs[0].shape.script.source
+	args[0], args[1] = "eval", m.requests[0].spec.script.source
 	m.cmd = redis.NewStringSliceCmd(ctx, args...)
 	return true
 }
 
-// share gives each run its part of the reply.
-func (m *command) share() {
+// distribute gives each request its part of the reply.
+func (m *command) distribute() {
 	var res result
 	switch reply, err := m.cmd.Result(); {
 	case err != nil:
 		res.err = err
-	case m.runs[0].shape.script == nil:
-		res = m.readGlance(reply)
+	case m.requests[0].spec.script == nil:
+		res = m.parsePlainRead(reply)
 	default:
-		res = readScript(reply, m.items)
+		res = parseScriptReply(reply, m.items)
 	}
 	res.claims = m.claims
 	fields := res.fields
-	for _, r := range m.runs {
+	for _, r := range m.requests {
 		if n := len(r.items) * itemFields; fields != nil {
 			res.fields, fields = fields[:n], fields[n:]
 		}
@@ -163,7 +167,7 @@ func (m *command) share() {
 	}
 }
 
-func readScript(reply []string, items int) (res result) {
+func parseScriptReply(reply []string, items int) (res result) {
 	if len(reply) >= headerFields {
 		res.at = versioning.Position{Epoch: number(reply[0]), Term: number(reply[1]), Seq: number(reply[2])}
 		res.flag = reply[3] == "1"

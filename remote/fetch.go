@@ -63,32 +63,34 @@ type Answer struct {
 
 var errSettling = errors.New("the Redis primary has just changed, or may be about to")
 
-// Fetch answers queries, in order. A batch that may miss goes straight to the
-// script, so that its values and its leases come in one round trip.
+// Fetch answers queries, in order. A single query, or a sweep, tries a plain read
+// first, and needs the script only if that cannot answer. Any other batch goes
+// straight to the script, so that its values and its leases come in one round
+// trip.
 func (s *Store) Fetch(queries []Query, mode Mode) []Answer {
 	answers := make([]Answer, len(queries))
-	var asking []int // places in queries
+	var pending []int // places in queries
 	plain := len(queries) == 1 && !queries[0].Young || len(queries) > 0 && mode&VersionOnly != 0
 	if plain && mode&Strict == 0 && !s.link.readsReplicas() {
-		asking = s.glance(queries, mode, answers)
+		pending = s.plainRead(queries, mode, answers)
 	} else {
-		asking = make([]int, len(queries))
-		for i := range asking {
-			asking[i] = i
+		pending = make([]int, len(queries))
+		for i := range pending {
+			pending[i] = i
 		}
 	}
-	for len(asking) > 0 {
-		asking = s.ask(queries, asking, mode, answers)
+	for len(pending) > 0 {
+		pending = s.fetchByScript(queries, pending, mode, answers)
 	}
 	return answers
 }
 
-// ask runs the script on some of the queries, and returns those that its reply had no room for.
-func (s *Store) ask(queries []Query, places []int, mode Mode, answers []Answer) (again []int) {
+// fetchByScript runs the script on some of the queries, and returns those that its reply had no room for.
+func (s *Store) fetchByScript(queries []Query, places []int, mode Mode, answers []Answer) (again []int) {
 	s.do(&batch{
-		shape: &s.shapes.fetch[mode], items: len(places),
+		spec: &s.specs.fetch[mode], items: len(places),
 		partition: func(i int) int { return queries[places[i]].Partition },
-		item:      func(a *arguments, i int) { a.text(queries[places[i]].Name, queries[places[i]].known()) },
+		item:      func(a *arguments, i int) { a.text(queries[places[i]].Name, queries[places[i]].condition()) },
 		done: func(i int, r result) {
 			if r.fields != nil && r.fields[0] == "again" {
 				again = append(again, places[i])
@@ -100,7 +102,8 @@ func (s *Store) ask(queries []Query, places []int, mode Mode, answers []Answer) 
 	return again
 }
 
-func (q *Query) known() string {
+// condition returns the argument of that name in fetch.lua.
+func (q *Query) condition() string {
 	if q.Version == 0 && !q.Young {
 		return ""
 	}
@@ -158,7 +161,8 @@ type Stored struct {
 	TTL     time.Duration
 }
 
-// Fill stores each value whose lease still stands.
+// Fill stores each value whose lease still stands, and gives up the leases. A
+// write since the lease was taken has deleted it, so that value is not stored.
 func (s *Store) Fill(fills []Fill) []Stored {
 	return s.fill(fills, func(f *Fill) int64 { return max(millis(f.TTL), 0) })
 }
@@ -172,7 +176,7 @@ func (s *Store) Renew(leases []Fill) {
 func (s *Store) fill(fills []Fill, life func(*Fill) int64) []Stored {
 	stored := make([]Stored, len(fills))
 	s.do(&batch{
-		shape: &s.shapes.fill, items: len(fills),
+		spec: &s.specs.fill, items: len(fills),
 		partition: func(i int) int { return fills[i].Partition },
 		item: func(a *arguments, i int) {
 			a.text(fills[i].Name, fills[i].Lease)

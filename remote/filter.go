@@ -24,7 +24,7 @@ const (
 // another node is building, or a Clear or a loss of data ended it.
 var ErrBuildLost = errors.New("the build was displaced by another node, a Clear or a loss of data")
 
-// FilterSize is the shape of one partition's Bloom filter.
+// FilterSize is the size of one partition's Bloom filter.
 type FilterSize struct{ bits, hashes uint64 }
 
 // NewFilterSize returns the least filter that holds a cache's keys at a false-positive rate.
@@ -37,8 +37,9 @@ func NewFilterSize(keys, partitions int, rate float64) (FilterSize, error) {
 	return FilterSize{bits: uint64(bytes) * 8, hashes: uint64(min(max(math.Round(perKey*math.Ln2), 1), 32))}, nil
 }
 
-// A Build is a Bloom filter in the making. Writes that Redis sees from its
-// start are merged into it, so it misses no row that the keys added to it miss.
+// A Build is a Bloom filter in the making. Every key that is written after its
+// start is added by Redis, so the filter covers the rows that appear while the
+// builder scans the database.
 type Build struct {
 	store   *Store
 	size    FilterSize
@@ -47,8 +48,9 @@ type Build struct {
 	bitmaps [][]byte // by partition; nil for one that this build leaves out
 }
 
-// StartBuild starts a build in each partition that is up. Unless takeOver is set,
-// it gives way to a build that is under way.
+// StartBuild starts a build in each partition that is up. If another build is
+// under way, it takes over from it when takeOver is set, and otherwise returns
+// [ErrBuildLost].
 func (s *Store) StartBuild(size FilterSize, takeOver bool) (*Build, error) {
 	b := &Build{store: s, size: size, tokens: slices.Repeat([]string{newToken()}, len(s.parts)), bitmaps: make([][]byte, len(s.parts))}
 	for p := range s.parts {
@@ -97,12 +99,14 @@ func (b *Build) Extend() error { return b.step("extend", b.parts, BuildLife) }
 // Finish puts the filter to use for ttl.
 func (b *Build) Finish(ttl time.Duration) error { return b.step("finish", b.parts, ttl) }
 
-// Abandon makes way for the next build. If Redis does not hear, BuildLife does.
+// Abandon ends the build, so that another can start. If Redis cannot be reached,
+// the build expires after [BuildLife] instead.
 func (b *Build) Abandon() { _ = b.step("abandon", b.parts, BuildLife) }
 
+// step runs one step of build.lua in each of the given partitions.
 func (b *Build) step(step string, parts []int, life time.Duration) (err error) {
 	b.store.do(&batch{
-		shape: &b.store.shapes.build, items: len(parts),
+		spec: &b.store.specs.build, items: len(parts),
 		partition: func(i int) int { return parts[i] },
 		item: func(a *arguments, i int) {
 			a.text(step, fmt.Sprintf("1 %d %d %s", b.size.hashes, b.size.bits, b.tokens[parts[i]]))

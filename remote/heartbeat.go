@@ -11,19 +11,23 @@ import (
 // A Beat is one partition's heartbeat: what to tell Redis, and then its answer.
 type Beat struct {
 	Partition int
-	// Cleared is an earlier Departed, once the caller has cleared every partition.
+	// Cleared is the Departed of an earlier heartbeat. The caller sets it once it
+	// has cleared every partition, and Redis then stops reporting those counts.
 	Cleared string
 
 	Err error
 	At  versioning.Position
 	// Settling means that the server changed a moment ago and may lack writes.
 	Settling bool
-	// Orphaned means that the caller must clear the partition: see [versioning.Witness.Settle].
+	// Orphaned means that this node wrote in an epoch that has ended, so the
+	// caller must clear the partition. See [versioning.Witness.Settle].
 	Orphaned bool
-	// Rival is another partition count that is in use, or zero.
+	// Rival is another partition count that some node of this cache is using, or
+	// zero. Nodes with different counts miss each other's writes.
 	Rival int
-	// Departed names other partition counts that were in use. Their writes
-	// passed this layout by, so all of it must be cleared.
+	// Departed names the other partition counts that were in use and no longer
+	// are. The writes of those nodes did not reach this node's partitions, so the
+	// caller must clear them all.
 	Departed string
 	// FilterTTL is how long the Bloom filter has left, or zero.
 	FilterTTL time.Duration
@@ -34,7 +38,7 @@ type Beat struct {
 func (s *Store) Beat(beats []Beat) {
 	recovery, start := versioning.Recovery(s.cfg.Bound), time.Now()
 	s.do(&batch{
-		shape: &s.shapes.heartbeat, items: len(beats),
+		spec: &s.specs.heartbeat, items: len(beats),
 		partition: func(i int) int { return beats[i].Partition },
 		item: func(a *arguments, i int) {
 			a.number(int64(len(s.parts)))
@@ -50,30 +54,33 @@ func (s *Store) Beat(beats []Beat) {
 			}
 			b.At, b.Settling, b.Orphaned = r.at, r.flag, p.witness.Settle(r.claims, r.at)
 			b.Rival, b.Departed, b.FilterTTL = int(number(r.fields[0])), r.fields[1], duration(r.fields[2])
-			s.noteRival(p, b.Rival != 0)
+			s.noteOtherCount(p, b.Rival != 0)
 			p.up.Store(true)
-			if time.Since(start) <= s.cfg.ReadBudget+s.cfg.ReadBudget*time.Duration(len(beats)-1)/beatsPerBudget {
+			// Reads resume only if Redis answered fast enough for them to succeed.
+			if time.Since(start) <= s.cfg.ReadBudget+s.cfg.ReadBudget*time.Duration(len(beats)-1)/heartbeatsPerBudget {
 				p.readFailures.Store(0)
 			}
 		},
 	})
-	// Left alone, a cluster client keeps calling a failed primary for many seconds.
+	// Unless it is told to reload, a cluster client keeps calling a failed primary for many seconds.
 	if s.link.cluster != nil && slices.ContainsFunc(beats, func(b Beat) bool { return b.Err != nil }) {
 		s.link.cluster.ReloadState(context.Background())
 	}
 }
 
-// noteRival records whether a partition has nodes with another partition count.
-func (s *Store) noteRival(p *partition, rival bool) {
-	if p.rival.Swap(rival) || !rival {
+// noteOtherCount records whether a heartbeat found nodes with another partition
+// count. When they first appear, writes are held for one bound: see
+// Store.holdWritesUntil.
+func (s *Store) noteOtherCount(p *partition, otherCount bool) {
+	if p.otherCount.Swap(otherCount) || !otherCount {
 		return
 	}
 	until := time.Now().Add(s.cfg.Bound)
 	s.holdWritesUntil.Store(&until)
 }
 
-// beatsPerBudget is how many heartbeats in one pipeline take as long as one more read.
-const beatsPerBudget = 64
+// heartbeatsPerBudget is how many heartbeats in one pipeline take as long as one more read.
+const heartbeatsPerBudget = 64
 
 // Servers groups the partitions by the server that holds them, so that one
 // server's silence does not delay the heartbeats of another.
@@ -102,7 +109,7 @@ func (s *Store) locate() {
 	go func() {
 		defer close(done)
 		defer s.locating.Store(false)
-		ctx, cancel := context.WithTimeout(context.Background(), max(minPatience, s.cfg.WriteBudget))
+		ctx, cancel := context.WithTimeout(context.Background(), max(minTimeout, s.cfg.WriteBudget))
 		defer cancel()
 		for i := range s.parts {
 			addr, err := s.link.locate(ctx, s.parts[i].record)

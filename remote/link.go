@@ -24,8 +24,8 @@ type Link struct {
 	bounded   atomic.Pointer[redis.Client]
 	deadlines [classes]atomic.Pointer[deadline]
 
-	mu    sync.Mutex
-	lanes map[laneID]*lane // those in use
+	mu     sync.Mutex
+	queues map[queueID]*queue // those in use
 }
 
 // cluster is the part of *redis.ClusterClient that tells where keys are.
@@ -46,7 +46,7 @@ func NewLink(client redis.UniversalClient) (*Link, error) {
 	if _, ok := client.(ring); ok {
 		return nil, errors.New("is a Ring, whose shards do not share messages and can return with old data; use one server, Sentinel or Cluster")
 	}
-	l := &Link{client: client, lanes: map[laneID]*lane{}}
+	l := &Link{client: client, queues: map[queueID]*queue{}}
 	l.single, _ = client.(*redis.Client)
 	l.cluster, _ = client.(cluster)
 	// These are the marks that go-redis leaves on its two kinds of Sentinel client.

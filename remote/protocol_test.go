@@ -16,10 +16,10 @@ import (
 
 func TestDocumentedCommandInvalidatesAKey(t *testing.T) {
 	server := testserver.Start(t)
-	b := bench{t, server.Client()}
-	s := b.node()
-	b.fill(s, b.fetch(s, Leased).Lease)
-	messages := b.client.Subscribe(t.Context(), "cache-update:test:k")
+	f := fixture{t, server.Client()}
+	s := f.node()
+	f.fill(s, f.fetch(s, Leased).Lease)
+	messages := f.client.Subscribe(t.Context(), "cache-update:test:k")
 	defer messages.Close()
 	_, err := messages.Receive(t.Context())
 	require.NoError(t, err)
@@ -36,7 +36,7 @@ func TestDocumentedCommandInvalidatesAKey(t *testing.T) {
 	out, err := shell.CombinedOutput()
 	require.NoError(t, err, "%s", out)
 
-	b.fetch(s, Leased)
+	f.fetch(s, Leased)
 	m, err := messages.ReceiveMessage(t.Context())
 	require.NoError(t, err)
 	assert.Regexp(t, `^1 delete 0 \d+ \d+ 2 \d+$`, m.Payload)

@@ -46,30 +46,30 @@ func newScript(parts ...string) *script {
 	return &script{source, hex.EncodeToString(sum[:])}
 }
 
-// shapes holds each way in which a store runs a script. The scripts' first
-// lines say what their arguments are.
-type shapes struct {
-	fetch                                      [modes]shape
-	glanceValue, glanceVersion, glanceSweep    shape
-	fill, invalidate, update, heartbeat, build shape
+// specs holds every kind of command that a store sends. The last file of each
+// script names its arguments at its top.
+type specs struct {
+	fetch                                      [modes]spec
+	plainValue, plainVersion, plainSweep       spec
+	fill, invalidate, update, heartbeat, build spec
 }
 
-func (s *Store) newShapes() (all shapes) {
+func (s *Store) newSpecs() (all specs) {
 	cfg := &s.cfg
 	for mode := range Mode(modes) {
-		all.fetch[mode] = s.fetchShape(mode)
+		all.fetch[mode] = s.fetchSpec(mode)
 	}
-	all.glanceValue = shape{store: s, op: "fetch", class: classRead, glances: glanceBoth, capacity: itemsPerScript}
-	all.glanceVersion = shape{store: s, op: "fetch", class: classRead, glances: glanceOne, capacity: itemsPerScript}
-	all.glanceSweep = shape{store: s, op: "sweep", class: classBulk, glances: glanceOne, capacity: itemsPerScript}
-	all.fill = shape{store: s, op: "store", class: classRead, script: fillScript, capacity: itemsPerScript}
-	all.fill.head = func(a *arguments, _ *partition) {
+	all.plainValue = spec{store: s, op: "fetch", class: classRead, plainKeys: versionAndValueKeys, capacity: itemsPerScript}
+	all.plainVersion = spec{store: s, op: "fetch", class: classRead, plainKeys: versionKey, capacity: itemsPerScript}
+	all.plainSweep = spec{store: s, op: "sweep", class: classBackground, plainKeys: versionKey, capacity: itemsPerScript}
+	all.fill = spec{store: s, op: "store", class: classRead, script: fillScript, capacity: itemsPerScript}
+	all.fill.fixedArgs = func(a *arguments, _ *partition) {
 		a.text(cfg.Schema)
 		a.number((cfg.Bound / 2).Milliseconds())
 		a.number(millis(cfg.ReplicaLag))
 	}
-	all.invalidate = shape{store: s, op: "write", class: classWrite, script: invalidateScript, capacity: itemsPerScript, identifies: true}
-	all.invalidate.head = func(a *arguments, p *partition) {
+	all.invalidate = spec{store: s, op: "write", class: classWrite, script: invalidateScript, capacity: itemsPerScript, identifies: true}
+	all.invalidate.fixedArgs = func(a *arguments, p *partition) {
 		a.text(cfg.Channel)
 		a.number(int64(p.slot))
 		a.text(cfg.Schema)
@@ -77,26 +77,26 @@ func (s *Store) newShapes() (all shapes) {
 	}
 	all.update = all.invalidate
 	all.update.script, all.update.capacity = updateScript, 1
-	all.heartbeat = shape{store: s, op: "heartbeat", class: classBeat, script: heartbeatScript, capacity: 1, identifies: true}
-	all.build = shape{store: s, op: "filter", class: classBulk, script: buildScript, capacity: 1}
+	all.heartbeat = spec{store: s, op: "heartbeat", class: classHeartbeat, script: heartbeatScript, capacity: 1, identifies: true}
+	all.build = spec{store: s, op: "filter", class: classBackground, script: buildScript, capacity: 1}
 	return all
 }
 
-func (s *Store) fetchShape(mode Mode) shape {
-	sh := shape{store: s, op: "fetch", class: classRead, script: fetchScript, capacity: itemsPerScript}
+func (s *Store) fetchSpec(mode Mode) spec {
+	sp := spec{store: s, op: "fetch", class: classRead, script: fetchScript, capacity: itemsPerScript}
 	var words []string
 	if mode&Strict != 0 {
-		words, sh.identifies = append(words, "strict"), true
+		words, sp.identifies = append(words, "strict"), true
 	}
 	if mode&VersionOnly != 0 {
 		words = append(words, "version-only")
-		sh.op, sh.class = "sweep", classBulk
+		sp.op, sp.class = "sweep", classBackground
 	}
 	if s.cfg.Filter {
 		words = append(words, "use-filter")
 	}
 	options := strings.Join(words, " ")
-	sh.head = func(a *arguments, _ *partition) {
+	sp.fixedArgs = func(a *arguments, _ *partition) {
 		token := ""
 		if mode&TakeLease != 0 {
 			token = newToken()
@@ -104,5 +104,5 @@ func (s *Store) fetchShape(mode Mode) shape {
 		a.text(s.cfg.Schema, options, token)
 		a.number(millis(s.cfg.LeaseLife))
 	}
-	return sh
+	return sp
 }

@@ -11,7 +11,7 @@ import (
 // a *redis.Client it returns within limit; on others it stops retrying by then.
 func (l *Link) send(calls []*call, limit time.Duration) {
 	ctx := l.deadline(calls[0].to.class, limit)
-	client := l.boundedClient(calls[0].to.class == classBeat)
+	client := l.boundedClient(calls[0].to.class == classHeartbeat)
 
 	commands := merge(calls)
 	cmds := make([]redis.Cmder, 0, len(commands)+len(calls))
@@ -32,14 +32,16 @@ func (l *Link) send(calls []*call, limit time.Duration) {
 	}
 	process(ctx, client, cmds)
 	for i := range commands {
-		commands[i].share()
+		commands[i].distribute()
 	}
 }
 
-// deadlineSlack is the part of a limit, as a divisor, by which a deadline may come early.
+// deadlineSlack says how early a shared deadline may come: by limit/deadlineSlack
+// at most.
 const deadlineSlack = 16
 
-// A deadline is a context that calls share. Nobody cancels it: it runs out.
+// A deadline is a context that several round trips share. It is never cancelled,
+// since none of them knows when the others are done; it just expires.
 type deadline struct {
 	ctx    context.Context
 	cancel context.CancelFunc

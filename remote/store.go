@@ -16,13 +16,13 @@ type Config struct {
 	Schema     string // from [Format.Schema]
 	Partitions int
 
-	ReadBudget  time.Duration
-	WriteBudget time.Duration
+	ReadBudget  time.Duration // how long a read or a fill waits for Redis
+	WriteBudget time.Duration // how long any other call waits
 	Bound       time.Duration // the staleness bound
-	LeaseLife   time.Duration // unless renewed
-	MarkLife    time.Duration // longer than an Update's function
-	ReplicaLag  time.Duration
-	Filter      bool // whether misses consult the Bloom filter
+	LeaseLife   time.Duration // how long a lease lasts unless it is renewed
+	MarkLife    time.Duration // how long an Update's mark lasts; longer than its function
+	ReplicaLag  time.Duration // how long after a write a load may return the old row
+	Filter      bool          // whether misses consult the Bloom filter
 
 	// OnCall is told of each round trip.
 	OnCall func(op string, took time.Duration, err error)
@@ -35,11 +35,11 @@ type Store struct {
 	cfg      Config
 	link     *Link
 	parts    []partition
-	shapes   shapes
-	node     string // names this store's receipts
-	locating atomic.Bool
+	specs    specs
+	node     string      // this store's id, under which its writes leave receipts
+	locating atomic.Bool // a lookup of the partitions' servers is under way
 
-	// A node with another partition count takes up to a bound to notice this
+	// A node with another partition count canAdd up to a bound to notice this
 	// one. Until then it would miss this node's writes even on a checked read.
 	holdWritesUntil atomic.Pointer[time.Time]
 }
@@ -48,6 +48,8 @@ type Store struct {
 // reads stop, until a heartbeat is answered within the read budget.
 const readFailureLimit = 3
 
+// A partition is the names of one partition's keys, and what this node knows of
+// its health.
 type partition struct {
 	slot          int
 	prefix, head  string
@@ -56,8 +58,8 @@ type partition struct {
 
 	server       atomic.Pointer[string] // as last located; nil off a cluster
 	up           atomic.Bool            // no write or heartbeat has failed since the last good heartbeat
-	readFailures atomic.Int32
-	rival        atomic.Bool
+	readFailures atomic.Int32           // in a row; see readFailureLimit
+	otherCount   atomic.Bool            // nodes with another partition count were present at the last heartbeat
 }
 
 // errDown is the answer, without a call, for a partition whose calls have stopped.
@@ -71,7 +73,7 @@ func NewStore(link *Link, cfg Config) *Store {
 		p.slot, p.record, p.guard = slotOf(i, cfg.Partitions), prefix+"partition", prefix+"guard"
 		p.prefix, p.head = prefix, prefix+"head"
 	}
-	s.shapes = s.newShapes()
+	s.specs = s.newSpecs()
 	return s
 }
 
@@ -86,7 +88,8 @@ func (s *Store) Readable(partition int) bool {
 	return s.parts[partition].up.Load() && s.parts[partition].readFailures.Load() < readFailureLimit
 }
 
-// Saw records the position in a message, so that its loss would be noticed.
+// Saw records the position in a message. Later calls claim it, so that Redis's
+// loss of that write is noticed.
 func (s *Store) Saw(partition int, at versioning.Position) {
 	s.parts[partition].witness.Saw(at, false)
 }
@@ -98,10 +101,12 @@ func (p *partition) serverAddr() string {
 	return ""
 }
 
-// admits is the breaker: whether a call of this class goes to a partition.
-func (s *Store) admits(c class, partition int) bool {
+// allows reports whether calls of a class are being sent to a partition. This is
+// the circuit breaker. Heartbeats always pass, since they are what closes it
+// again.
+func (s *Store) allows(c class, partition int) bool {
 	switch c {
-	case classBeat:
+	case classHeartbeat:
 		return true
 	case classWrite:
 		return s.Writable(partition)
@@ -110,8 +115,11 @@ func (s *Store) admits(c class, partition int) bool {
 	}
 }
 
-// count feeds the breaker with a script's outcome.
-func (p *partition) count(c class, err error) {
+// noteOutcome tells the circuit breaker how a command ended. A failed write or
+// heartbeat stops all calls to the partition. Reads have a shorter budget, so it
+// takes several failures to stop them, and they stop only reads. Background work
+// stops nothing.
+func (p *partition) noteOutcome(c class, err error) {
 	switch {
 	case c == classRead && err != nil:
 		p.readFailures.Add(1)
@@ -119,12 +127,13 @@ func (p *partition) count(c class, err error) {
 		if n := p.readFailures.Load(); n > 0 && n < readFailureLimit {
 			p.readFailures.CompareAndSwap(n, 0)
 		}
-	case c != classBulk && err != nil:
+	case c != classBackground && err != nil:
 		p.up.Store(false)
 	}
 }
 
-// millis rounds up, so that only zero means none.
+// millis converts a duration for a script. It rounds up, because the scripts take
+// zero to mean "none".
 func millis(d time.Duration) int64 {
 	ms := d.Milliseconds()
 	if d%time.Millisecond > 0 {

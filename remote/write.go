@@ -15,8 +15,8 @@ type Written struct {
 // Write applies writes, in order. One that failed may still land, which is harmless.
 func (s *Store) Write(writes []versioning.Write) []Written {
 	written := make([]Written, len(writes))
-	s.change(&batch{
-		shape: &s.shapes.invalidate, items: len(writes),
+	s.doWrite(&batch{
+		spec: &s.specs.invalidate, items: len(writes),
 		partition: func(i int) int { return writes[i].Partition },
 		item:      func(a *arguments, i int) { a.text(string(writes[i].Op), writes[i].Name) },
 		done: func(i int, r result) {
@@ -29,8 +29,9 @@ func (s *Store) Write(writes []versioning.Write) []Written {
 	return written
 }
 
-// change runs a batch whose script includes change.lua.
-func (s *Store) change(b *batch) {
+// doWrite is like do for a script that publishes, and tells OnPublish whether
+// Redis let it.
+func (s *Store) doWrite(b *batch) {
 	done := b.done
 	b.done = func(i int, r result) {
 		if r.err == nil {
@@ -47,7 +48,7 @@ type Mark struct {
 	token string
 }
 
-// NewMark returns the mark for an Update, not yet made.
+// NewMark returns the mark for an Update. It is not in Redis until [Store.Begin].
 func NewMark(w versioning.Write) Mark { return Mark{write: w, token: newToken()} }
 
 // Begin makes the write before an Update's function, and leaves the mark. It
@@ -60,8 +61,9 @@ func (s *Store) Begin(m Mark) Written {
 	return Written{r.Err, r.At}
 }
 
-// Doubt is for how long the database may still commit after an Update's
-// function has failed. The key stays marked for that time.
+// A Doubt says for how long the database may still commit after an Update's
+// function has failed. Values loaded in that time are stored only briefly. The
+// zero Doubt means that the outcome is known.
 type Doubt struct {
 	For time.Duration
 	// Likely also keeps other Updates from storing their values meanwhile.
@@ -87,9 +89,10 @@ func (s *Store) End(m Mark, began versioning.Position, doubt Doubt, sealed []byt
 	})
 }
 
+// update runs update.lua. rest appends the arguments that follow the token.
 func (s *Store) update(m Mark, rest func(*arguments)) (stored Stored) {
-	s.change(&batch{
-		shape: &s.shapes.update, items: 1,
+	s.doWrite(&batch{
+		spec: &s.specs.update, items: 1,
 		partition: func(int) int { return m.write.Partition },
 		item: func(a *arguments, _ int) {
 			a.text(string(m.write.Op), m.write.Name, m.token)

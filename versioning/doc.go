@@ -7,8 +7,11 @@
 // entry carries a [Stamp] that says where and when it was last known to be
 // current. A node's [View] of the partition turns messages and heartbeats into
 // a [Proof], which extends that knowledge without asking about the entry.
-// [Overlap] and [Cuts] remember the writes that cannot be applied to an entry
-// directly, and a [Witness] remembers enough to notice that Redis lost history.
+//
+// Some writes cannot be applied to an entry directly. An [Overlap] remembers
+// those to a key that is still being read, and [Cuts] the bulk invalidations,
+// which are Clear and writes to tags. A [Witness] remembers the positions that
+// the node has seen, so that Redis's loss of one is noticed.
 //
 // Only Witness is safe for concurrent use.
 package versioning

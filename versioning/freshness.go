@@ -8,7 +8,8 @@ type Stamp struct {
 	AsOf Position
 	// CheckedAt is a time by which the entry had seen every write.
 	CheckedAt Instant
-	// Tick is the [Cuts] tick that the entry is known to have survived.
+	// Tick is the latest generation of bulk invalidations that the entry is known
+	// to have survived. See [Cuts].
 	Tick uint64
 }
 
@@ -19,7 +20,8 @@ type Proof struct {
 	ProvenAt Instant
 }
 
-// Covers reports whether the proof speaks for an entry.
+// Covers reports whether the proof applies to an entry: whether the entry was read
+// at or after Floor, so that the node has heard of every write since.
 func (p *Proof) Covers(s *Stamp) bool {
 	return s.AsOf.Includes(p.Floor)
 }

@@ -3,21 +3,21 @@ package versioning
 import "time"
 
 const (
-	// beatsPerBound leaves room for one heartbeat to wait for its messages and
+	// heartbeatsPerBound leaves room for one heartbeat to wait for its messages and
 	// another to be late before the proof lapses.
-	beatsPerBound = 4
+	heartbeatsPerBound = 4
 
 	// minRecovery is the least wait after an outage. It is long enough for the
 	// other nodes to reconnect and replay.
 	minRecovery = 2 * time.Second
 
-	// deafAfter is how many heartbeats may find messages missing, with none
+	// maxUnheard is how many heartbeats may find messages missing, with none
 	// heard between them, before the subscription is taken for dead.
-	deafAfter = 2
+	maxUnheard = 2
 )
 
 // BeatInterval returns the time between heartbeats for a staleness bound.
-func BeatInterval(bound time.Duration) time.Duration { return bound / beatsPerBound }
+func BeatInterval(bound time.Duration) time.Duration { return bound / heartbeatsPerBound }
 
 // Recovery returns how long Redis goes untrusted after an outage or a change
 // of server, so that what other nodes know reaches it first.
@@ -29,29 +29,29 @@ func Recovery(bound time.Duration) time.Duration {
 type View struct {
 	bound time.Duration
 	proof Proof
-	heard Position // the last write applied; every one after proof.Floor was
+	heard Position // the last write applied; so was every write between proof.Floor and it
 
-	awaited   uint64  // a heartbeat's seq that heard has yet to reach, or zero
-	awaitedAt Instant // what that heartbeat will prove
-	unheard   int     // heartbeats given up on since the last message
+	awaited   uint64  // the seq of a heartbeat whose messages have yet to arrive, or zero
+	awaitedAt Instant // the proof's ProvenAt once they have
+	unheard   int     // heartbeats whose messages never came, since the last message
 
-	lapseAt     Instant // with no heartbeat by then, there was an outage
-	trustFrom   Instant // heartbeats sent before then prove nothing
-	confirmedAt Instant // when the last trusted heartbeat was sent
+	outageAt  Instant // with no heartbeat by then, there was an outage
+	trustFrom Instant // heartbeats sent before then prove nothing
+	trustedAt Instant // when the last trusted heartbeat was sent
 }
 
 // NewView returns the view of a node that has heard nothing. A first heartbeat
 // that comes back after firstContact counts as the end of an outage.
 func NewView(bound time.Duration, firstContact Instant) View {
-	return View{bound: bound, proof: Proof{ProvenAt: Never}, lapseAt: firstContact, trustFrom: Never, confirmedAt: Never}
+	return View{bound: bound, proof: Proof{ProvenAt: Never}, outageAt: firstContact, trustFrom: Never, trustedAt: Never}
 }
 
 // News is what a message or a heartbeat changed in a [View].
 type News struct {
 	Proof    bool // the proof is different
-	Gap      bool // the floor rose, so entries need checking
+	Gap      bool // messages were missed, so older entries need their versions checked
 	NewEpoch bool // Redis lost history
-	Deaf     bool // the subscription seems dead
+	Deaf     bool // messages keep failing to arrive, so the subscription should be replaced
 }
 
 // Proof returns the current proof.
@@ -60,8 +60,9 @@ func (v *View) Proof() Proof { return v.proof }
 // Epoch returns the epoch of the last heartbeat, or zero.
 func (v *View) Epoch() uint64 { return v.heard.Epoch }
 
-// Hear counts a message that the caller has already applied to its entries.
-// Only a heartbeat changes the term, since messages may come from a deposed server.
+// Hear records a message that the caller has already applied to its entries. A
+// message from another term is ignored: it may come from a primary that has been
+// replaced, so only a heartbeat changes the term.
 func (v *View) Hear(at Position) (n News) {
 	if !at.sameTerm(v.heard) {
 		return n
@@ -76,14 +77,14 @@ func (v *View) Hear(at Position) (n News) {
 	return n
 }
 
-// Beat counts a heartbeat that was sent at sentAt and found the partition at
-// the given position. Heartbeats must be counted in the order they were sent.
+// Beat records a heartbeat that was sent at sentAt and found the partition at the
+// given position. Heartbeats must be recorded in the order they were sent.
 func (v *View) Beat(at Position, sentAt, now Instant) News {
 	n := News{Proof: true}
-	if now >= v.lapseAt {
+	if now >= v.outageAt {
 		v.Distrust(now + Recovery(v.bound))
 	}
-	v.lapseAt = sentAt + v.bound
+	v.outageAt = sentAt + v.bound
 
 	switch {
 	case !at.sameTerm(v.heard):
@@ -94,19 +95,20 @@ func (v *View) Beat(at Position, sentAt, now Instant) News {
 		v.skipTo(v.awaited)
 		v.prove()
 		v.unheard++
-		n.Gap, n.Deaf = true, v.unheard >= deafAfter
+		n.Gap, n.Deaf = true, v.unheard >= maxUnheard
 	}
 
 	v.awaited, v.awaitedAt = at.Seq, Never
 	if sentAt >= v.trustFrom {
-		v.confirmedAt, v.awaitedAt = sentAt, sentAt
+		v.trustedAt, v.awaitedAt = sentAt, sentAt
 	}
 	v.prove()
 	return n
 }
 
-// Miss counts a heartbeat that failed. Even a short outage may have made other
-// nodes defer writes, and they replay them with their next heartbeat.
+// Miss records a heartbeat that failed, and stops trusting Redis for two
+// heartbeats. Even a short outage may have made other nodes defer writes, and they
+// replay them with their next heartbeat.
 func (v *View) Miss(now Instant) {
 	v.Distrust(now + 2*BeatInterval(v.bound))
 }
@@ -114,23 +116,26 @@ func (v *View) Miss(now Instant) {
 // Distrust stops trusting Redis until a heartbeat sent at or after until.
 func (v *View) Distrust(until Instant) {
 	v.trustFrom = max(v.trustFrom, until)
-	v.confirmedAt = Never
+	v.trustedAt = Never
 }
 
-// Vouch reports whether Redis may be read now, and the time as of which its
-// answers count. That is the last heartbeat rather than now, because only a
-// heartbeat notices that the server, or the partition count, has changed.
+// Vouch reports whether the node trusts Redis enough to read the partition now,
+// and the time at which what it reads counts as checked. That is the last trusted
+// heartbeat rather than now, because only a heartbeat notices that the server, or
+// the partition count, has changed.
 func (v *View) Vouch(now Instant) (checkedAt Instant, ok bool) {
-	return v.confirmedAt, Fresh(v.confirmedAt, now, v.bound)
+	return v.trustedAt, Fresh(v.trustedAt, now, v.bound)
 }
 
-// skipTo gives up on the messages up to seq.
+// skipTo records a gap: it gives up on the messages up to seq, so the proof no
+// longer covers the entries read before that.
 func (v *View) skipTo(seq uint64) {
 	v.proof.Floor.Seq = seq
 	v.heard.Seq = seq
 }
 
-// prove lets the awaited heartbeat count once its messages have been heard.
+// prove advances the proof to the awaited heartbeat if all of that heartbeat's
+// messages have been heard, and reports whether they have.
 func (v *View) prove() bool {
 	if v.awaited == 0 || v.heard.Seq < v.awaited {
 		return false

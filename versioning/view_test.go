@@ -75,7 +75,7 @@ func TestMessagesThatNeverComeRaiseTheFloorAndThenResubscribe(t *testing.T) {
 	assert.True(t, v.Beat(at(12), 750*ms, 751*ms).Deaf)
 }
 
-func TestNewEpochUncoversEveryEntry(t *testing.T) {
+func TestProofCoversNoEntryFromAnEarlierEpoch(t *testing.T) {
 	v := provenAtZero()
 	assert.True(t, v.Beat(Position{8, 8, 1}, 250*ms, 251*ms).NewEpoch)
 	assert.False(t, fresh(v, Stamp{AsOf: at(10)}, bound))

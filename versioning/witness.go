@@ -23,7 +23,8 @@ type claim struct {
 	wrote bool // this node made one of the term's writes
 }
 
-// Saw records a position from a reply or a message.
+// Saw records a position from a reply or a message. wrote says that it is the
+// position of a write by this node.
 func (w *Witness) Saw(at Position, wrote bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -37,7 +38,7 @@ func (w *Witness) Saw(at Position, wrote bool) {
 		w.claims[i].wrote = w.claims[i].wrote || wrote
 	case len(w.claims) < maxClaims:
 		w.claims = append(w.claims, claim{at, wrote})
-	default: // keep one claim that no record can account for
+	default: // too many terms: keep one claim that no record can account for, which starts a new epoch
 		for _, c := range w.claims {
 			at.Epoch, wrote = max(at.Epoch, c.at.Epoch), wrote || c.wrote
 		}
@@ -63,10 +64,13 @@ func (w *Witness) LastWrite() Position {
 	return w.last
 }
 
-// Settle forgets the claims on past terms that a heartbeat has presented, given
-// where it found the partition. It reports whether this node wrote in an epoch
-// that has ended. Such a write may have gone to a deposed server after the new
-// epoch began, so the node must clear the partition.
+// Settle is called after a heartbeat that sent the presented claims and found the
+// partition at the given position. Redis has now checked those claims, so Settle
+// forgets the ones on past terms.
+//
+// It reports whether this node wrote in an epoch that has ended. Such a write may
+// have gone to a replaced primary after the new epoch began, so the node must
+// clear the partition.
 func (w *Witness) Settle(presented []Position, at Position) (orphaned bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -21,7 +21,7 @@ func TestClaimIsKeptUntilAHeartbeatHasPresentedIt(t *testing.T) {
 	assert.Equal(t, []Position{next}, w.Claims())
 }
 
-func TestOnlyAWriterIsOrphanedByANewEpoch(t *testing.T) {
+func TestOnlyAWriterMustClearAfterANewEpoch(t *testing.T) {
 	for _, wrote := range []bool{false, true} {
 		var w Witness
 		w.Saw(at(5), wrote)

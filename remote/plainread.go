@@ -9,13 +9,15 @@ import (
 	"github.com/tiercache/tiercache/versioning"
 )
 
-// A glance answers the plainest queries with MGET, for a tenth of what a script
-// costs Redis. It reads the partition's head, a copy of the record that scripts
-// keep, together with the keys. It only ever says yes, and only where fetch.lua
-// would: the head accounts for all that the node has seen, and nothing has been
-// cleared or tagged since the value was read. Everything else goes to the script.
+// A plain read answers the simplest queries with MGET, for a tenth of what a
+// script costs Redis. Along with the keys it reads the partition's head, a copy
+// of the record that the scripts keep up to date.
+//
+// It only ever says that a value is valid, and only where fetch.lua would: when
+// the head accounts for all that this node has seen, and no bulk invalidation
+// can have touched the value. Every other query goes on to the script.
 
-// A head is "1 epoch term seq cleared tagged ".
+// A head is the key of that name, parsed from "1 epoch term seq cleared tagged ".
 type head struct {
 	at              versioning.Position
 	cleared, tagged uint64
@@ -31,31 +33,34 @@ func parseHead(text string) (h head, ok bool) {
 	return h, true
 }
 
+// allows reports whether the head alone shows that no new epoch or bulk
+// invalidation has voided a value. It does not say which tags were written, so any
+// tag write since basis rules out every tagged value.
 func (h *head) allows(epoch, basis uint64, hasTags bool) bool {
 	return epoch == h.at.Epoch && basis >= h.cleared && (!hasTags || basis >= h.tagged)
 }
 
-// glance answers what it can, and returns the places of the other queries. They
-// must either all have a Version or all have none.
-func (s *Store) glance(queries []Query, mode Mode, answers []Answer) (rest []int) {
-	sh := &s.shapes.glanceValue
+// plainRead answers the queries that it can, and returns the indexes of the
+// others. The queries must either all have a Version or all have none.
+func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []int) {
+	sp := &s.specs.plainValue
 	if mode&VersionOnly != 0 {
-		sh = &s.shapes.glanceSweep
+		sp = &s.specs.plainSweep
 	} else if queries[0].Version != 0 {
-		sh = &s.shapes.glanceVersion
+		sp = &s.specs.plainVersion
 	}
 	s.do(&batch{
-		shape: sh, items: len(queries),
+		spec: sp, items: len(queries),
 		partition: func(i int) int { return queries[i].Partition },
 		item: func(a *arguments, i int) {
 			prefix, name := s.parts[queries[i].Partition].prefix, queries[i].Name
 			a.text(prefix + "version:" + name)
-			if sh.glances == glanceBoth {
+			if sp.plainKeys == versionAndValueKeys {
 				a.text(prefix + "value:" + s.cfg.Schema + ":" + name)
 			}
 		},
 		done: func(i int, r result) {
-			if answers[i] = judge(&queries[i], r); answers[i].Status == Missing {
+			if answers[i] = plainAnswer(&queries[i], r); answers[i].Status == Missing {
 				rest = append(rest, i)
 			}
 		},
@@ -63,8 +68,9 @@ func (s *Store) glance(queries []Query, mode Mode, answers []Answer) (rest []int
 	return rest
 }
 
-// judge reads a glance's fields, which are the version, the value and its TTL.
-func judge(q *Query, r result) Answer {
+// plainAnswer decides a query from a plain read's fields, which are the version,
+// the value and its TTL. Missing means that the script must be asked.
+func plainAnswer(q *Query, r result) Answer {
 	switch {
 	case r.err != nil:
 		return Answer{Err: r.err}
@@ -84,27 +90,28 @@ func judge(q *Query, r result) Answer {
 	return Answer{Status: Missing}
 }
 
-// What a shape glances at, as the number of keys for each item.
+// The values of spec.plainKeys: how many keys a plain read gets for each item.
 const (
-	glanceOne  = 1 // the version key
-	glanceBoth = 2 // and the value
+	versionKey          = 1
+	versionAndValueKeys = 2
 )
 
-func (m *command) buildGlance(ctx context.Context, p *partition) {
-	keys := m.runs[0].shape.glances
+func (m *command) buildPlainRead(ctx context.Context, p *partition) {
+	keys := m.requests[0].spec.plainKeys
 	args := append(make([]any, 0, 2+keys*m.items), "mget", p.head)
-	for _, r := range m.runs {
+	for _, r := range m.requests {
 		args = append(args, r.args...)
 	}
-	for i := 3; keys == glanceBoth && i < len(args); i += keys {
+	for i := 3; keys == versionAndValueKeys && i < len(args); i += keys {
 		m.ttls = append(m.ttls, redis.NewStringCmd(ctx, "pttl", args[i]))
 	}
 	m.cmd = redis.NewStringSliceCmd(ctx, args...)
 }
 
-// readGlance puts a reply in the form of a script's, with no fields if the head will not do.
-func (m *command) readGlance(reply []string) (res result) {
-	keys := m.runs[0].shape.glances
+// parsePlainRead puts a reply in the form of a script's. It returns no fields if
+// the head is missing or does not account for this node's claims.
+func (m *command) parsePlainRead(reply []string) (res result) {
+	keys := m.requests[0].spec.plainKeys
 	if len(reply) != 1+keys*m.items {
 		return res
 	}
@@ -115,7 +122,7 @@ func (m *command) readGlance(reply []string) (res result) {
 	res.head, res.fields = h, make([]string, m.items*itemFields)
 	for i := range m.items {
 		copy(res.fields[i*itemFields:], reply[1+i*keys:][:keys])
-		if keys == glanceBoth {
+		if keys == versionAndValueKeys {
 			res.fields[i*itemFields+2] = m.ttls[i].Val()
 		}
 	}

@@ -58,10 +58,10 @@ func storeOn(t *testing.T, client redis.UniversalClient, budget time.Duration) *
 	})
 }
 
-func lanesInUse(s *Store) int {
+func queuesInUse(s *Store) int {
 	s.link.mu.Lock()
 	defer s.link.mu.Unlock()
-	return len(s.link.lanes)
+	return len(s.link.queues)
 }
 
 func TestConcurrentCallsShareRoundTripsAndALoneOneLeavesAtOnce(t *testing.T) {
@@ -83,7 +83,7 @@ func TestConcurrentCallsShareRoundTripsAndALoneOneLeavesAtOnce(t *testing.T) {
 		callers.Wait()
 		assert.EqualValues(t, 101, client.commands.Load())
 		assert.LessOrEqual(t, client.trips.Load(), int64(activeSenders+2))
-		assert.Zero(t, lanesInUse(s))
+		assert.Zero(t, queuesInUse(s))
 	})
 }
 
@@ -106,18 +106,18 @@ func TestFrozenServerCostsOneBudgetAndFewGoroutines(t *testing.T) {
 		}
 		assert.EqualValues(t, readFailureLimit+maxSenders, client.trips.Load())
 		time.Sleep(time.Hour)
-		assert.Zero(t, lanesInUse(s))
+		assert.Zero(t, queuesInUse(s))
 	})
 }
 
 func TestMergedReadsGetTheirOwnAnswersAndOneLease(t *testing.T) {
-	onBothServers(t, func(b bench) {
-		s := b.node()
-		b.fill(s, b.fetch(s, Leased).Lease)
+	onBothServers(t, func(f fixture) {
+		s := f.node()
+		f.fill(s, f.fetch(s, Leased).Lease)
 		var callers sync.WaitGroup
 		var leased atomic.Int64
 		for range 50 {
-			callers.Go(func() { assert.Equal(b, Found, s.Fetch([]Query{{Key: Key{Name: "k"}}}, TakeLease)[0].Status) })
+			callers.Go(func() { assert.Equal(f, Found, s.Fetch([]Query{{Key: Key{Name: "k"}}}, TakeLease)[0].Status) })
 			callers.Go(func() {
 				if s.Fetch([]Query{{Key: Key{Name: "cold"}}}, TakeLease)[0].Status == Leased {
 					leased.Add(1)
@@ -125,6 +125,6 @@ func TestMergedReadsGetTheirOwnAnswersAndOneLease(t *testing.T) {
 			})
 		}
 		callers.Wait()
-		assert.EqualValues(b, 1, leased.Load())
+		assert.EqualValues(f, 1, leased.Load())
 	})
 }
