@@ -7,12 +7,13 @@ import (
 	"fmt"
 	"hash/crc32"
 	"reflect"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/klauspost/compress/zstd"
+
+	"github.com/tiercache/tiercache/internal/schema"
 )
 
 // MaxValueBytes is the longest encoded value that is stored, and the most that
@@ -69,7 +70,7 @@ func NewFormat[V any](codec Codec[V], compressAbove int) *Format[V] {
 // Schema returns a fingerprint of the value type, the codec, and whether values
 // carry tags. Deploys that differ in any of them do not read each other's values.
 func (f *Format[V]) Schema(tagged bool) string {
-	return fingerprint(reflect.TypeFor[V](), f.codec.Name()+" "+strconv.FormatBool(tagged))
+	return schema.Of(reflect.TypeFor[V](), f.codec.Name(), tagged)
 }
 
 // Seal encodes a value for a key. It also returns the encoded length, even of

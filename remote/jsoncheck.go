@@ -1,10 +1,20 @@
 package remote
 
 import (
+	"encoding"
+	"encoding/json"
 	"fmt"
 	"reflect"
 
 	"github.com/tiercache/tiercache/internal/lossless"
+	"github.com/tiercache/tiercache/internal/schema"
+)
+
+var (
+	jsonMarshaler   = reflect.TypeFor[json.Marshaler]()
+	jsonUnmarshaler = reflect.TypeFor[json.Unmarshaler]()
+	textMarshaler   = reflect.TypeFor[encoding.TextMarshaler]()
+	textUnmarshaler = reflect.TypeFor[encoding.TextUnmarshaler]()
 )
 
 // checkJSON reports why a type would not come back from JSON as it went in.
@@ -22,7 +32,7 @@ func checkJSON(t reflect.Type) error {
 // checkSelfEncoding takes a type's own methods on trust, provided that they
 // are its own and that a struct can also decode itself.
 func checkSelfEncoding(t reflect.Type, path string) (self bool, err error) {
-	if self = encodesItself(t); !self || t.Kind() != reflect.Struct {
+	if self = schema.EncodesItself(t); !self || t.Kind() != reflect.Struct {
 		return self, nil
 	}
 	p := reflect.PointerTo(t)

@@ -1,6 +1,8 @@
 package tiered
 
-import "fmt"
+import (
+	"github.com/tiercache/tiercache/tiered/internal/engine"
+)
 
 // Health is a node's state, for probes.
 type Health struct {
@@ -17,35 +19,12 @@ type Health struct {
 }
 
 // Health returns the node's state. It makes no call to Redis or the database.
-func (c *Cache[K, V]) Health() Health {
-	if c.isClosed() {
+func (c *Cache[K, V]) Health() Health { return healthOf(c.engine) }
+
+func healthOf(e *engine.Engine) Health {
+	if e.Closed() {
 		return Health{Problems: []string{"the cache is closed"}}
 	}
-	h := Health{Ready: true}
-	for f := range faultCount {
-		if err := c.report.fault(f); err != nil && (f != faultBreaker || c.limits.refusing()) {
-			h.Problems = append(h.Problems, faults[f].name+": "+err.Error())
-		}
-	}
-	if c.store != nil {
-		c.mu.Lock()
-		untrusted, deferred, now := 0, c.queue.Len(), c.now()
-		for i := range c.parts {
-			if _, ok := c.vouchLocked(i, now); !ok {
-				untrusted++
-			}
-		}
-		c.unlock()
-		if untrusted > 0 {
-			h.Problems = append(h.Problems, fmt.Sprintf("reads bypass Redis in %d of %d partitions", untrusted, len(c.parts)))
-		}
-		if deferred > 0 {
-			h.Problems = append(h.Problems, fmt.Sprintf("%d writes wait for Redis", deferred))
-		}
-		if !c.report.subscribed.Load() && c.report.fault(faultSubscription) == nil {
-			h.Problems = append(h.Problems, "not subscribed yet")
-		}
-	}
-	h.Degraded = len(h.Problems) > 0
-	return h
+	problems := e.Problems()
+	return Health{Ready: true, Degraded: len(problems) > 0, Problems: problems}
 }

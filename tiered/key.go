@@ -1,91 +1,126 @@
 package tiered
 
 import (
-	"fmt"
 	"reflect"
 	"strconv"
+	"unsafe"
 
-	"github.com/tiercache/tiercache/remote"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
 )
 
-// A key is a user's key together with its name and partition.
-type key[K comparable] struct {
-	id K
-	remote.Key
+// A keyCodec converts between a user's keys and the engine's.
+//
+// Keys of string and integer types name themselves. A hit reinterprets such a
+// key's memory, because Go has no conversion from a type parameter to its
+// underlying type, and reflection would take a large part of the hit's time.
+type keyCodec[K comparable] struct {
+	kind keyKind
+	name func(K) string // Options.Key
 }
 
-func (c *Cache[K, V]) keyOf(id K) (key[K], error) {
-	if c.opts.Key != nil {
-		return c.named(id, c.opts.Key(id))
+type keyKind uint8
+
+const (
+	namedKey keyKind = iota // Options.Key gives the name
+	stringKey
+	signedKey
+	unsignedKey
+)
+
+func newKeyCodec[K comparable](name func(K) string) keyCodec[K] {
+	if name != nil {
+		return keyCodec[K]{namedKey, name}
 	}
-	return c.named(id, formatKey(id))
+	return keyCodec[K]{kind: kindOf(reflect.TypeFor[K]())}
 }
 
-func (c *Cache[K, V]) named(id K, name string) (key[K], error) {
-	if err := checkLength("key", name); err != nil {
-		return key[K]{}, err
+// kindOf returns namedKey for a type that cannot name itself. New refuses that
+// without a Key function.
+func kindOf(t reflect.Type) keyKind {
+	switch zero := reflect.Zero(t); {
+	case t.Kind() == reflect.String:
+		return stringKey
+	case zero.CanInt():
+		return signedKey
+	case zero.CanUint():
+		return unsignedKey
 	}
-	if c.store == nil {
-		return key[K]{id, remote.Key{Name: name}}, nil
+	return namedKey
+}
+
+// encode returns the engine's key, without its partition. It ignores a String
+// method, which need not tell keys apart.
+func (c *keyCodec[K]) encode(key K) state.Key {
+	switch c.kind {
+	case namedKey:
+		return state.Key{Name: c.name(key), Original: key}
+	case stringKey:
+		return state.Key{Name: *(*string)(unsafe.Pointer(&key))}
 	}
-	return key[K]{id, c.store.Key(name)}, nil
+	return integerKey(bitsAt(unsafe.Pointer(&key), unsafe.Sizeof(key)), unsafe.Sizeof(key), c.kind == signedKey)
+}
+
+// decode undoes encode.
+func (c *keyCodec[K]) decode(k *state.Key) (key K) {
+	switch c.kind {
+	case namedKey:
+		key, _ = k.Original.(K) // this fails only for a nil interface, which is the zero K
+	case stringKey:
+		*(*string)(unsafe.Pointer(&key)) = k.Name
+	default:
+		setBitsAt(unsafe.Pointer(&key), unsafe.Sizeof(key), k.Number)
+	}
+	return key
+}
+
+func integerKey(bits uint64, size uintptr, signed bool) state.Key {
+	if signed {
+		unused := 64 - 8*size
+		return state.Key{Name: strconv.FormatInt(int64(bits<<unused)>>unused, 10), Number: bits}
+	}
+	return state.Key{Name: strconv.FormatUint(bits, 10), Number: bits}
+}
+
+// bitsAt reads an integer of the given size, as if it had no sign.
+func bitsAt(p unsafe.Pointer, size uintptr) uint64 {
+	switch size {
+	case 1:
+		return uint64(*(*uint8)(p))
+	case 2:
+		return uint64(*(*uint16)(p))
+	case 4:
+		return uint64(*(*uint32)(p))
+	}
+	return *(*uint64)(p)
+}
+
+func setBitsAt(p unsafe.Pointer, size uintptr, bits uint64) {
+	switch size {
+	case 1:
+		*(*uint8)(p) = uint8(bits)
+	case 2:
+		*(*uint16)(p) = uint16(bits)
+	case 4:
+		*(*uint32)(p) = uint32(bits)
+	default:
+		*(*uint64)(p) = bits
+	}
+}
+
+// keyOf returns the engine's key, or an error if its name is too long.
+func (c *Cache[K, V]) keyOf(key K) (state.Key, error) {
+	k := c.keys.encode(key)
+	err := c.engine.Place(&k)
+	return k, err
 }
 
 // keysOf is keyOf for a batch of reads.
-func (c *Cache[K, V]) keysOf(ids []K) (keys []key[K], err error) {
-	keys = make([]key[K], len(ids))
-	for i, id := range ids {
-		if keys[i], err = c.keyOf(id); err != nil {
+func (c *Cache[K, V]) keysOf(keys []K) (named []state.Key, err error) {
+	named = make([]state.Key, len(keys))
+	for i, key := range keys {
+		if named[i], err = c.keyOf(key); err != nil {
 			return nil, err
 		}
 	}
-	return keys, nil
-}
-
-func checkLength(what, name string) error {
-	if len(name) > MaxKeyBytes {
-		return fmt.Errorf("%w: a %s of %d bytes, and the limit is %d", ErrTooLarge, what, len(name), MaxKeyBytes)
-	}
-	return nil
-}
-
-func checkBatch(n int) error {
-	if n > MaxBatchKeys {
-		return fmt.Errorf("%w: a batch of %d keys, and the limit is %d", ErrTooLarge, n, MaxBatchKeys)
-	}
-	return nil
-}
-
-// namesItself reports whether K is a string or integer type.
-func namesItself[K comparable]() bool {
-	v := reflect.Zero(reflect.TypeFor[K]())
-	return v.Kind() == reflect.String || v.CanInt() || v.CanUint()
-}
-
-// formatKey names a key of such a type. It ignores a String method, which need
-// not tell keys apart.
-func formatKey[K comparable](id K) string {
-	switch v := reflect.ValueOf(&id).Elem(); {
-	case v.CanInt():
-		return strconv.FormatInt(v.Int(), 10)
-	case v.CanUint():
-		return strconv.FormatUint(v.Uint(), 10)
-	default:
-		return v.String()
-	}
-}
-
-// parseKey undoes formatKey. It fails for a name that no key has.
-func parseKey[K comparable](name string) (id K, ok bool) {
-	switch v := reflect.ValueOf(&id).Elem(); {
-	case v.CanInt():
-		n, _ := strconv.ParseInt(name, 10, 64) // any failure shows in the round trip
-		v.SetInt(n)
-	case v.CanUint():
-		n, _ := strconv.ParseUint(name, 10, 64)
-		v.SetUint(n)
-	default:
-		v.SetString(name)
-	}
-	return id, formatKey(id) == name
+	return named, nil
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"strconv"
 	"time"
+
+	"github.com/tiercache/tiercache/tiered/internal/engine/report"
 )
 
 // An Observer watches a cache. Either field may be nil. Both are called from
@@ -44,36 +46,36 @@ type EventKind uint8
 const (
 	// EventLoad: a loader returned. Op is "load" or "load_many"; Count is the
 	// number of keys. A missing row is no error.
-	EventLoad EventKind = iota + 1
+	EventLoad = EventKind(report.EventLoad)
 
 	// EventRedisCall: a round trip ended, with Duration and Err. Op is "fetch",
 	// "store", "write", "heartbeat", "sweep" or "filter".
-	EventRedisCall
+	EventRedisCall = EventKind(report.EventRedisCall)
 
 	// EventMessage: a write was heard and applied. Op is "update", "delete",
 	// "tag" or "clear". Duration is the delay from Redis's clock to this node's.
-	EventMessage
+	EventMessage = EventKind(report.EventMessage)
 
 	// EventGap: messages were missed, so local entries must be checked again.
-	EventGap
+	EventGap = EventKind(report.EventGap)
 
 	// EventSweep: a sweep ended after Duration, and dropped Count outdated entries.
-	EventSweep
+	EventSweep = EventKind(report.EventSweep)
 
 	// EventDeferred: a write to Key was queued because of Err. Op is as in
 	// EventMessage.
-	EventDeferred
+	EventDeferred = EventKind(report.EventDeferred)
 
 	// EventReplayed: Count queued writes reached Redis.
-	EventReplayed
+	EventReplayed = EventKind(report.EventReplayed)
 
 	// EventFault: the fault named by Op began, with Err, or ended, with none.
 	// Op is "redis", "subscription", "publish", "partitions", "breaker" or "filter".
-	EventFault
+	EventFault = EventKind(report.EventFault)
 
 	// EventAuditMismatch: the cached value of Key differs from the database
 	// for longer than the bound. Some write was not reported.
-	EventAuditMismatch
+	EventAuditMismatch = EventKind(report.EventAuditMismatch)
 )
 
 var eventNames = [...]string{
@@ -88,4 +90,22 @@ func (k EventKind) String() string {
 		return "event_" + strconv.Itoa(int(k))
 	}
 	return eventNames[k]
+}
+
+// observersOf returns a cache's observers in the engine's form.
+func observersOf(cache string, observers []Observer) []report.Observer {
+	adapted := make([]report.Observer, len(observers))
+	for i, o := range observers {
+		if o.Event != nil {
+			adapted[i].Event = func(e report.Event) {
+				o.Event(Event{Cache: cache, Kind: EventKind(e.Kind), Op: e.Op, Key: e.Key, Count: e.Count, Duration: e.Duration, Err: e.Err})
+			}
+		}
+		if o.Span != nil {
+			adapted[i].Span = func(ctx context.Context, kind report.Kind, op string, keys int) (context.Context, func(error)) {
+				return o.Span(ctx, Span{Cache: cache, Kind: EventKind(kind), Op: op, Keys: keys})
+			}
+		}
+	}
+	return adapted
 }

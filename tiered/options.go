@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/tiercache/tiercache/tiered/internal/engine/config"
 )
 
 // Options configures a [Cache]. Only Name and Load are required; a zero field
@@ -83,7 +85,7 @@ type Options[K comparable, V any] struct {
 }
 
 // NoCache keeps a result out of both tiers, as a value's TTL or as NotFoundTTL.
-const NoCache time.Duration = -1
+const NoCache time.Duration = config.NoCache
 
 // ValueOptions says how values are treated.
 type ValueOptions[K comparable, V any] struct {

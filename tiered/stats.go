@@ -1,8 +1,9 @@
 package tiered
 
 import (
-	"sync/atomic"
 	"time"
+
+	"github.com/tiercache/tiercache/tiered/internal/engine"
 )
 
 // Stats describes one node. Counts only grow; the fields under "Now" are gauges.
@@ -63,82 +64,32 @@ type Stats struct {
 	BreakerOpen    bool          // the loader's circuit breaker is refusing loads
 }
 
-// counters holds the counts in Stats, under the same names.
-type counters struct {
-	// Hits are counted by the local tier, which does it without contention. So
-	// that this holds, passedOver counts what it found but hit could not use.
-	passedOver, checkedHits, localHits atomic.Uint64
-
-	redisHits, misses, versionChecks, staleServed, fallbacks, filterDenials                    atomic.Uint64
-	loads, loadedKeys, loadErrors, overloads, refreshes, filterBuilds, audits, auditMismatches atomic.Uint64
-	redisCalls, redisErrors, heartbeats, epochChanges, damagedValues, uncacheableValues        atomic.Uint64
-	writes, deferred, replayed, overflows, publishErrors                                       atomic.Uint64
-	messages, badMessages, gaps, subscriptions, sweeps, sweepRepairs                           atomic.Uint64
-	loadTime, propagationTime                                                                  atomic.Int64
-	subscribed                                                                                 atomic.Bool
-}
-
-// countRead counts a read that hit did not answer.
-func (n *counters) countRead(source Source) {
-	switch source {
-	case SourceLocal:
-		n.checkedHits.Add(1)
-	case SourceRedis:
-		n.redisHits.Add(1)
-	default:
-		n.misses.Add(1)
-	}
-}
-
-// countLocalHits returns LocalHits. A read under way may be counted and then
-// passed over, so the last result is kept to make sure that it never falls.
-func (n *counters) countLocalHits(found uint64) uint64 {
-	hits := found + n.checkedHits.Load()
-	hits -= min(hits, n.passedOver.Load())
-	for {
-		if last := n.localHits.Load(); hits <= last || n.localHits.CompareAndSwap(last, hits) {
-			return max(hits, last)
-		}
-	}
-}
-
 // Stats returns the node's counts and gauges. It also works after Close.
-func (c *Cache[K, V]) Stats() Stats {
-	n, tier := &c.report.counters, c.tier.Stats()
-	s := Stats{
-		LocalHits: n.countLocalHits(tier.Hits), RedisHits: n.redisHits.Load(), Misses: n.misses.Load(),
-		VersionChecks: n.versionChecks.Load(), StaleServed: n.staleServed.Load(),
-		Fallbacks: n.fallbacks.Load(), FilterDenials: n.filterDenials.Load(),
+func (c *Cache[K, V]) Stats() Stats { return statsOf(c.engine) }
 
-		Loads: n.loads.Load(), LoadedKeys: n.loadedKeys.Load(), LoadErrors: n.loadErrors.Load(),
-		LoadTime: time.Duration(n.loadTime.Load()), Overloads: n.overloads.Load(), Refreshes: n.refreshes.Load(),
-		FilterBuilds: n.filterBuilds.Load(), Audits: n.audits.Load(), AuditMismatches: n.auditMismatches.Load(),
+func statsOf(e *engine.Engine) Stats {
+	n, now := &e.Report.Counts, e.State.Status()
+	return Stats{
+		LocalHits: n.LocalHits(now.Hits), RedisHits: n.RedisHits.Load(), Misses: n.Misses.Load(),
+		VersionChecks: n.VersionChecks.Load(), StaleServed: n.StaleServed.Load(),
+		Fallbacks: n.Fallbacks.Load(), FilterDenials: n.FilterDenials.Load(),
 
-		RedisCalls: n.redisCalls.Load(), RedisErrors: n.redisErrors.Load(), Heartbeats: n.heartbeats.Load(),
-		EpochChanges: n.epochChanges.Load(), DamagedValues: n.damagedValues.Load(), Uncacheable: n.uncacheableValues.Load(),
+		Loads: n.Loads.Load(), LoadedKeys: n.LoadedKeys.Load(), LoadErrors: n.LoadErrors.Load(),
+		LoadTime: time.Duration(n.LoadTime.Load()), Overloads: n.Overloads.Load(), Refreshes: n.Refreshes.Load(),
+		FilterBuilds: n.FilterBuilds.Load(), Audits: n.Audits.Load(), AuditMismatches: n.AuditMismatches.Load(),
 
-		Writes: n.writes.Load(), Deferred: n.deferred.Load(), Replayed: n.replayed.Load(),
-		Overflows: n.overflows.Load(), PublishErrors: n.publishErrors.Load(),
+		RedisCalls: n.RedisCalls.Load(), RedisErrors: n.RedisErrors.Load(), Heartbeats: n.Heartbeats.Load(),
+		EpochChanges: n.EpochChanges.Load(), DamagedValues: n.DamagedValues.Load(), Uncacheable: n.UncacheableValues.Load(),
 
-		Messages: n.messages.Load(), PropagationTime: time.Duration(n.propagationTime.Load()),
-		BadMessages: n.badMessages.Load(), Gaps: n.gaps.Load(), Subscriptions: n.subscriptions.Load(),
-		Sweeps: n.sweeps.Load(), SweepRepairs: n.sweepRepairs.Load(), Evictions: tier.Evictions,
+		Writes: n.Writes.Load(), Deferred: n.Deferred.Load(), Replayed: n.Replayed.Load(),
+		Overflows: n.Overflows.Load(), PublishErrors: n.PublishErrors.Load(),
 
-		Entries: c.tier.Len(), Subscribed: n.subscribed.Load() && !c.isClosed(), BreakerOpen: c.limits.refusing(),
+		Messages: n.Messages.Load(), PropagationTime: time.Duration(n.PropagationTime.Load()),
+		BadMessages: n.BadMessages.Load(), Gaps: n.Gaps.Load(), Subscriptions: n.Subscriptions.Load(),
+		Sweeps: n.Sweeps.Load(), SweepRepairs: n.SweepRepairs.Load(), Evictions: now.Evictions,
+
+		Entries: now.Entries, Bytes: now.Bytes, DeferredNow: now.Deferred, ProofAge: now.ProofAge,
+		Partitions: now.Partitions, PartitionsDown: now.Down,
+		Subscribed: e.Report.Subscribed.Load() && !e.Closed(), BreakerOpen: e.BreakerOpen(),
 	}
-	if c.opts.MaxBytes > 0 {
-		s.Bytes = c.tier.Weight()
-	}
-	if c.store == nil {
-		return s
-	}
-	s.Partitions, s.PartitionsDown = len(c.parts), c.partitionsDown()
-	c.mu.Lock()
-	defer c.unlock()
-	s.DeferredNow = c.queue.Len()
-	now := c.now()
-	for i := range c.parts {
-		s.ProofAge = max(s.ProofAge, now-max(c.proofLocked(i).ProvenAt, 0))
-	}
-	return s
 }

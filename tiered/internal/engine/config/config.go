@@ -1,0 +1,124 @@
+// Package config is tiered.Options without its type parameters, with the
+// defaults filled in. Package tiered documents each field under the same name.
+package config
+
+import (
+	"context"
+	"iter"
+	"log/slog"
+	"reflect"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/tiercache/tiercache/remote"
+	"github.com/tiercache/tiercache/tiered/internal/engine/report"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
+)
+
+// Config describes one cache. A function is nil where the user gave none.
+type Config struct {
+	Name  string
+	Redis redis.UniversalClient
+
+	Load func(context.Context, state.Key) (state.Value, error)
+	// LoadMany returns a value for each key, in order, with nil for a missing row.
+	LoadMany func(context.Context, []state.Key) ([]state.Value, error)
+	NotFound error
+
+	KeyType, ValueType reflect.Type
+	HasKeyFunc         bool
+
+	MaxEntries                                     int
+	MaxBytes                                       int64
+	LocalTTL, RemoteTTL, NotFoundTTL, MaxStaleness time.Duration
+
+	Values      Values
+	Loader      Loader
+	Consistency Consistency
+	Remote      Remote
+	Filter      Filter
+
+	Logger    *slog.Logger
+	Observers []report.Observer
+}
+
+// Values is tiered.ValueOptions.
+type Values struct {
+	Codec remote.Codec[state.Value]
+	// CheckCodec is the codec's optional Check method.
+	CheckCodec    func() error
+	CompressAbove int
+	Clone         func(state.Value) state.Value
+	TTL           func(state.Key, state.Value) time.Duration
+	HotTTL        time.Duration
+	Tags          func(state.Key, state.Value) []string
+	Size          func(state.Key, state.Value) int64
+}
+
+// Loader is tiered.LoaderOptions.
+type Loader struct {
+	Timeout       time.Duration
+	MaxConcurrent int
+	MaxPerSecond  float64
+	MaxWait       time.Duration
+	BreakAfter    int
+	BreakFor      time.Duration
+	Fallback      func(context.Context, state.Key) (state.Value, error)
+	StaleOnError  time.Duration
+	RefreshAhead  bool
+}
+
+// Consistency is tiered.ConsistencyOptions.
+type Consistency struct {
+	CheckEveryRead bool
+	RequireRedis   bool
+	UpdateTimeout  time.Duration
+	ReplicaLag     time.Duration
+	SweepInterval  time.Duration
+	AuditRate      float64
+}
+
+// Remote is tiered.RemoteOptions.
+type Remote struct {
+	Partitions  int
+	ReadBudget  time.Duration
+	WriteBudget time.Duration
+	LeaseWait   time.Duration
+	MaxDeferred int
+}
+
+// Filter is tiered.FilterOptions.
+type Filter struct {
+	// Keys lists the name of every key in the database.
+	Keys              func(context.Context) iter.Seq2[string, error]
+	ExpectedKeys      int
+	FalsePositiveRate float64
+	TTL               time.Duration
+}
+
+const (
+	// NoCache is tiered.NoCache.
+	NoCache time.Duration = -1
+
+	// Longest caps every duration, so that sums of a few cannot overflow.
+	Longest = 20 * 365 * 24 * time.Hour
+
+	// Grace is how long a lease lasts beyond the wait for it, and a mark beyond
+	// the function that it covers.
+	Grace = time.Second
+)
+
+// MarkLife is how long a mark lasts in Redis.
+func (c *Config) MarkLife() time.Duration {
+	return c.Consistency.UpdateTimeout + c.Consistency.ReplicaLag + Grace
+}
+
+// IntegerKeyBits returns the width of the key type if keys are integers that
+// name themselves, and otherwise zero.
+func (c *Config) IntegerKeyBits() int {
+	if k := reflect.Zero(c.KeyType); !c.HasKeyFunc && (k.CanInt() || k.CanUint()) {
+		return c.KeyType.Bits()
+	}
+	return 0
+}

@@ -1,0 +1,71 @@
+// Package errs holds the errors and the limits on input that package tiered
+// exports and documents, so that every part of the engine can use them.
+package errs
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+)
+
+// Each of these is tiered's error of the same name with "Err" in front.
+var (
+	NotFound    = errors.New("tiered: not found")
+	NotCached   = errors.New("tiered: not cached")
+	Deferred    = errors.New("tiered: Redis has not been told of the write")
+	Unavailable = errors.New("tiered: Redis is unavailable")
+	Overloaded  = errors.New("tiered: the loader is overloaded")
+	Stale       = errors.New("tiered: the value is stale")
+	LoadCycle   = errors.New("tiered: a load needs its own result")
+	TooLarge    = errors.New("tiered: too large")
+	Closed      = errors.New("tiered: the cache is closed")
+)
+
+// Limits on input.
+const (
+	MaxKeyBytes  = 16 << 10
+	MaxBatchKeys = 100_000
+	MaxTags      = 256
+)
+
+// CheckLength refuses a name that is too long. What says whether it is a "key" or a "tag".
+func CheckLength(what, name string) error {
+	if len(name) > MaxKeyBytes {
+		return fmt.Errorf("%w: a %s of %d bytes, and the limit is %d", TooLarge, what, len(name), MaxKeyBytes)
+	}
+	return nil
+}
+
+// CheckBatch refuses a batch of too many keys.
+func CheckBatch(keys int) error {
+	if keys > MaxBatchKeys {
+		return fmt.Errorf("%w: a batch of %d keys, and the limit is %d", TooLarge, keys, MaxBatchKeys)
+	}
+	return nil
+}
+
+// Option returns an error about a field of tiered.Options. The text of err
+// continues a sentence that starts with the field's name.
+func Option(field string, err error) error {
+	return fmt.Errorf("tiered: Options.%s %w", field, err)
+}
+
+// Both returns an error that matches a and b, either of which may be nil.
+func Both(a, b error) error {
+	switch {
+	case a == nil:
+		return b
+	case b == nil:
+		return a
+	}
+	return fmt.Errorf("%w; %w", a, b)
+}
+
+// Quote makes a key's name safe to print, whatever its bytes and length.
+func Quote(name string) string {
+	const shown = 200
+	if len(name) > shown {
+		return strconv.Quote(name[:shown]) + "..."
+	}
+	return strconv.Quote(name)
+}

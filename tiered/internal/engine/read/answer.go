@@ -1,0 +1,79 @@
+package read
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
+)
+
+// An Answer is what one caller gets for a key.
+type Answer struct {
+	Value  state.Value // nil if there is none
+	Source state.Source
+	Age    time.Duration
+	Err    error
+}
+
+// Get reads one key.
+func (r *Reader) Get(ctx context.Context, k state.Key, mode Mode) Answer {
+	var out [1]state.Outcome
+	if err := r.Read(ctx, []state.Key{k}, mode&(Checked|CachedOnly), out[:]); err != nil {
+		return Answer{Err: err}
+	}
+	return r.answer(ctx, &k, out[0])
+}
+
+// answer counts a read, and turns its outcome into the caller's answer. If the
+// load failed, that may be a stale value or the fallback.
+func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answer {
+	counts := &r.Report.Counts
+	switch o.Source {
+	case state.SourceLocal:
+		counts.SlowLocalHits.Add(1)
+	case state.SourceRedis:
+		counts.RedisHits.Add(1)
+	default:
+		counts.Misses.Add(1)
+	}
+	if o.Err == nil {
+		return r.Serve(ctx, o.Entry, o.Source)
+	}
+	if o.Source != state.SourceDatabase || errors.Is(o.Err, errs.Closed) {
+		return Answer{Err: o.Err}
+	}
+	if e := r.State.StaleOnError(k); e != nil {
+		counts.StaleServed.Add(1)
+		a := r.Serve(ctx, e, state.SourceStale)
+		a.Err = fmt.Errorf("%w: %w", errs.Stale, o.Err)
+		return a
+	}
+	if fallback := r.Config.Loader.Fallback; fallback != nil && errors.Is(o.Err, errs.Overloaded) {
+		counts.Fallbacks.Add(1)
+		v, err := fallback(ctx, *k)
+		return Answer{Value: v, Source: state.SourceFallback, Err: err}
+	}
+	return Answer{Err: o.Err}
+}
+
+// NoteHit is told of each entry that a caller gets from a cache tier.
+func (r *Reader) NoteHit(ctx context.Context, e *state.Entry) {
+	if r.OnHit != nil {
+		r.OnHit(ctx, e)
+	}
+}
+
+// Serve returns the answer that an entry gives.
+func (r *Reader) Serve(ctx context.Context, e *state.Entry, source state.Source) Answer {
+	if source == state.SourceLocal || source == state.SourceRedis {
+		r.NoteHit(ctx, e)
+	}
+	a := Answer{Value: e.Value, Source: source, Age: r.State.Age(e)}
+	if e.Value == nil {
+		a.Err = r.ErrNotFound
+	}
+	return a
+}

@@ -1,0 +1,163 @@
+package read
+
+import (
+	"cmp"
+	"errors"
+	"time"
+
+	"github.com/tiercache/tiercache/remote"
+	"github.com/tiercache/tiercache/tiered/internal/engine/report"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
+	"github.com/tiercache/tiercache/tiered/internal/engine/tasks"
+	"github.com/tiercache/tiercache/tiered/internal/engine/values"
+	"github.com/tiercache/tiercache/versioning"
+)
+
+const (
+	// A miss that waits for another's lease asks again after a pause that
+	// doubles from the first of these to the second.
+	firstPoll = 2 * time.Millisecond
+	lastPoll  = 20 * time.Millisecond
+
+	// maxDamaged is how many unreadable values a miss meets before it stops
+	// trying Redis, as it must if its codec cannot read what it writes.
+	maxDamaged = 2
+)
+
+var errNoHeader = errors.New("no readable header")
+
+// fetch asks Redis about the misses at that step. It finishes those that Redis
+// answers, and moves each of the others to its next step.
+func (r *Reader) fetch(q *request) {
+	queries := q.oneQuery[:0]
+	for i := range q.misses {
+		if m := &q.misses[i]; m.next == stepFetch {
+			if m.hot = r.State.TakesHotTTL(&m.Key); m.UseRedis {
+				queries = append(queries, r.query(m))
+			} else {
+				m.next = stepLoad
+			}
+		}
+	}
+	if len(queries) == 0 {
+		return
+	}
+
+	var mode remote.Mode
+	if q.mode&CachedOnly == 0 {
+		mode |= remote.TakeLease
+	}
+	if q.mode&Checked != 0 {
+		mode |= remote.Strict
+	}
+	_, endSpan := r.Report.Span(q.ctx, report.EventRedisCall, "fetch", len(queries))
+	sentAt := r.State.Now()
+	answers := r.Store.Fetch(queries, mode)
+	var failure error
+	for i := range answers {
+		failure = cmp.Or(failure, answers[i].Err)
+	}
+	endSpan(failure)
+
+	for i := range q.misses {
+		m := &q.misses[i]
+		if m.next != stepFetch {
+			continue
+		}
+		a := &answers[0]
+		answers = answers[1:]
+		switch r.accept(m, a, sentAt); {
+		case a.Status == remote.Found && m.damaged < maxDamaged && mode&remote.TakeLease != 0,
+			a.Status == remote.Held && r.mayWait(q, m, a.LeaseAge):
+			m.next = stepWait
+		default:
+			m.next, m.lease = stepLoad, a.Lease
+		}
+	}
+	q.dropFinished()
+}
+
+func (r *Reader) query(m *miss) remote.Query {
+	q := remote.Query{Key: RemoteKey(&m.Key)}
+	if m.Copy != nil {
+		q = VersionQuery(m.Copy)
+		r.Report.Counts.VersionChecks.Add(1)
+	}
+	limitAge := func(age time.Duration) {
+		if !q.Young || age < q.MaxAge {
+			q.Young, q.MaxAge = true, age
+		}
+	}
+	if m.NotBefore != versioning.Never {
+		limitAge(r.State.Now() - m.NotBefore)
+	}
+	if m.hot {
+		limitAge(r.Config.Values.HotTTL)
+	}
+	if m.skipValue {
+		limitAge(0)
+		m.skipValue = false
+	}
+	return q
+}
+
+// VersionQuery asks whether an entry is still current.
+func VersionQuery(e *state.Entry) remote.Query {
+	return remote.Query{Key: RemoteKey(&e.Key), Version: e.Version, AsOf: e.AsOf(), Tags: e.Tags}
+}
+
+// accept finishes a miss, if Redis's answer settles it.
+func (r *Reader) accept(m *miss, a *remote.Answer, sentAt versioning.Instant) {
+	if a.Status != remote.Failed && a.At.Epoch != m.Epoch {
+		// Redis has lost history, perhaps some of this node's own writes. Its
+		// values do not count until a heartbeat has dealt with that.
+		r.Wake.Heartbeat.Send()
+		if a.Status != remote.Leased && a.Status != remote.Held {
+			a.Status = remote.Failed
+		}
+	}
+	if m.Copy != nil && a.Status != remote.Failed {
+		r.State.CopyChecked(m.Flight, a.Status == remote.Same, a.At)
+	}
+	if a.Damaged {
+		r.Report.Damaged(m.Key.Name, errNoHeader)
+	}
+
+	var row values.Row
+	switch a.Status {
+	case remote.Found:
+		var err error
+		if row, err = r.Values.Decode(&m.Key, a.Envelope); err != nil {
+			r.Report.Damaged(m.Key.Name, err)
+			m.damaged, m.skipValue, m.NotBefore = m.damaged+1, true, sentAt
+			return
+		}
+	case remote.Absent:
+		r.Report.Counts.FilterDenials.Add(1)
+		a.TTL = min(a.TTL, tasks.Jitter(r.Config.NotFoundTTL))
+		row.NotFound, row.Life = true, a.TTL
+	default:
+		return
+	}
+	row.Hot = m.hot
+	e := r.Values.FetchedEntry(&m.Key, row, versioning.Stamp{AsOf: a.At, CheckedAt: m.Since()}, a.TTL, sentAt)
+	r.State.Finish(m.Flight, state.Outcome{Entry: e, Source: state.SourceRedis})
+}
+
+// mayWait reports whether a miss should wait for a lease of this age. Counting
+// from the lease, and not only from the read, makes a dead holder cost one wait
+// in all, however many reads arrive.
+func (r *Reader) mayWait(q *request, m *miss, leaseAge time.Duration) bool {
+	return !m.MustNotWait && !q.read.IsRefresh() && max(leaseAge, r.State.Now()-q.read.Began) < r.Config.Remote.LeaseWait
+}
+
+// awaitLeases pauses, and then sends the request's misses back to Redis or, if
+// the node no longer trusts it, on to the database.
+func (r *Reader) awaitLeases(q *request, pause time.Duration) {
+	open := tasks.Sleep(r.Tasks.Context(), tasks.Jitter(pause))
+	r.State.Reroute(flightsOf(q.misses))
+	for i := range q.misses {
+		m := &q.misses[i]
+		m.next, m.UseRedis = stepFetch, m.UseRedis && open
+	}
+}

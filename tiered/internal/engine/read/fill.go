@@ -1,0 +1,92 @@
+package read
+
+import (
+	"cmp"
+
+	"github.com/tiercache/tiercache/remote"
+	"github.com/tiercache/tiercache/tiered/internal/engine/config"
+	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
+	"github.com/tiercache/tiercache/tiered/internal/engine/loader"
+	"github.com/tiercache/tiercache/tiered/internal/engine/report"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
+	"github.com/tiercache/tiercache/tiered/internal/engine/tasks"
+	"github.com/tiercache/tiercache/tiered/internal/engine/values"
+	"github.com/tiercache/tiercache/versioning"
+)
+
+// renewEvery lets one renewal of a lease fail without losing it.
+const renewEvery = config.Grace / 2
+
+// toLoad returns the misses that are to be loaded now. It first fails those
+// that the request may not load: all of them under CachedOnly, and in a refresh
+// those whose lease went to another node.
+func (r *Reader) toLoad(q *request) (misses []miss) {
+	for _, m := range q.misses {
+		switch {
+		case m.next != stepLoad:
+		case q.mode&CachedOnly != 0, q.read.IsRefresh() && m.lease == "" && r.Store != nil:
+			r.State.Finish(m.Flight, state.Outcome{Err: errs.NotCached})
+		default:
+			misses = append(misses, m)
+		}
+	}
+	return misses
+}
+
+// renewLeases keeps the misses' leases alive until stop is called, which may
+// happen more than once. Leases are short, so that one whose holder died, or
+// never heard that it had it, soon makes way.
+func (r *Reader) renewLeases(misses []miss) (stop func()) {
+	var leases []remote.Fill
+	for _, m := range misses {
+		if m.lease != "" {
+			leases = append(leases, remote.Fill{Key: RemoteKey(&m.Key), Lease: m.lease})
+		}
+	}
+	if len(leases) == 0 {
+		return func() {}
+	}
+	return tasks.Repeat(renewEvery, func() { r.Store.Renew(leases) })
+}
+
+// fill stores loaded rows in Redis under their leases, and finishes the misses.
+// A row that cannot be stored gives its lease up.
+func (r *Reader) fill(q *request, misses []miss, results []loader.Result, began versioning.Instant) {
+	rows := make([]values.Row, len(misses))
+	var fills []remote.Fill
+	for i, m := range misses {
+		if results[i].Err == nil {
+			rows[i] = r.Values.Loaded(&m.Key, results[i].Value, m.hot, m.lease != "")
+		}
+		if m.lease != "" {
+			fills = append(fills, remote.Fill{Key: RemoteKey(&m.Key), Lease: m.lease, Sealed: rows[i].Encoded, TTL: rows[i].RemoteTTL()})
+		}
+	}
+
+	var stored []remote.Stored
+	sentAt := r.State.Now()
+	if len(fills) > 0 {
+		_, endSpan := r.Report.Span(q.ctx, report.EventRedisCall, "store", len(fills))
+		stored = r.Store.Fill(fills)
+		var failure error
+		for _, s := range stored {
+			failure = cmp.Or(failure, s.Err)
+		}
+		endSpan(failure)
+	}
+
+	for i, m := range misses {
+		var s remote.Stored
+		if m.lease != "" {
+			s, stored = stored[0], stored[1:]
+		}
+		o := state.Outcome{Err: results[i].Err, Source: state.SourceDatabase}
+		if o.Err == nil {
+			if r.State.Marked(m.Key.Name, rows[i].Tags, began) {
+				rows[i].Life = min(rows[i].Life, began+r.Config.MaxStaleness/2-sentAt)
+			}
+			o.Entry = r.Values.StoredEntry(&m.Key, rows[i], s, began, sentAt)
+		}
+		r.State.Finish(m.Flight, o)
+	}
+}

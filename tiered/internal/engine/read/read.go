@@ -1,0 +1,162 @@
+// Package read is the path of every read that is not a plain local hit. Single
+// reads, batches, warm-ups and refreshes all take it. [Reader.Read] shows the
+// caller's side, and resolve the steps from a miss to its value.
+package read
+
+import (
+	"context"
+	"time"
+
+	"github.com/tiercache/tiercache/remote"
+	"github.com/tiercache/tiercache/tiered/internal/engine/config"
+	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
+	"github.com/tiercache/tiercache/tiered/internal/engine/loader"
+	"github.com/tiercache/tiercache/tiered/internal/engine/report"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
+	"github.com/tiercache/tiercache/tiered/internal/engine/tasks"
+	"github.com/tiercache/tiercache/tiered/internal/engine/values"
+)
+
+// A Reader reads one cache. It is safe for concurrent use.
+type Reader struct {
+	Config *config.Config
+	State  *state.State
+	Store  *remote.Store // nil without Redis
+	Loader *loader.Loader
+	Values *values.Preparer
+	Report *report.Reporter
+	Tasks  *tasks.Group
+	Wake   tasks.Wakeups
+
+	// ErrNotFound is the answer for a missing row.
+	ErrNotFound error
+	// OnHit, if it is set, is told of each entry that a caller gets from a cache tier.
+	OnHit func(context.Context, *state.Entry)
+}
+
+// Mode changes one read. Its first two flags are tiered's ReadOptions.
+type Mode uint8
+
+// The flags of a Mode.
+const (
+	Checked Mode = 1 << iota
+	CachedOnly
+	batch // the read may use LoadMany
+)
+
+// Checks reports whether a read must check a fresh entry's version all the same.
+func (r *Reader) Checks(mode Mode) bool {
+	return (mode&Checked != 0 || r.Config.Consistency.CheckEveryRead) && r.Store != nil
+}
+
+// Read puts each key's outcome in its place in out. If ctx ends it returns
+// early, and the loads go on for the other callers.
+func (r *Reader) Read(ctx context.Context, keys []state.Key, mode Mode, out []state.Outcome) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if !r.Tasks.Begin() {
+		return errs.Closed
+	}
+
+	// Each key gets a fresh entry, another read's flight or a flight of its own.
+	q := r.newRequest(ctx, mode)
+	r.State.BeginRead(q.read, keys, out)
+	if refresh := q.read.Refresh; refresh != nil {
+		r.refresh(q, refresh)
+	}
+
+	// Handing work to another goroutine costs as much as a Redis hit, so the
+	// caller does whatever cannot hold it for long after it has given up.
+	switch q.addMisses(); {
+	case len(q.misses) == 0 || ctx.Done() == nil:
+		r.resolve(q)
+	case r.fetchIsBrief(q):
+		r.fetchThenResolve(q)
+	default:
+		go r.resolve(q)
+	}
+
+	for i := range out {
+		if f := out[i].Pending; f != nil {
+			if !f.Finished() {
+				select {
+				case <-f.Done():
+				case <-ctx.Done():
+					return ctx.Err()
+				}
+			}
+			out[i] = f.Outcome()
+		}
+	}
+	return nil
+}
+
+// resolve finishes a request's flights, and ends the request.
+func (r *Reader) resolve(q *request) {
+	defer r.end(q)
+	for pause := firstPoll; len(q.misses) > 0; pause = min(2*pause, lastPoll) {
+		// Ask Redis for the version if there is a local copy, else for the
+		// value, else for the lease.
+		r.fetch(q)
+
+		// Load what Redis lacks, and store it under its lease. This comes before
+		// any waiting, since the node that is waited for may be waiting for these keys.
+		if misses := r.toLoad(q); len(misses) > 0 {
+			began := r.State.LoadBegan(flightsOf(misses))
+			stopRenewing := r.renewLeases(misses)
+			defer stopRenewing()
+			results := r.Loader.Load(q.ctx, &q.read.Group, keysOf(misses), q.mode&batch != 0)
+			r.fill(q, misses, results, began)
+			stopRenewing()
+		}
+
+		// What is left is being loaded by others. Wait a little, and ask again.
+		if q.dropFinished(); len(q.misses) > 0 {
+			r.awaitLeases(q, pause)
+		}
+	}
+}
+
+// maxHold is the longest that a Redis call may keep a caller who has given up.
+const maxHold = 250 * time.Millisecond
+
+// fetchIsBrief reports whether the caller can afford to make the first call to Redis itself.
+func (r *Reader) fetchIsBrief(q *request) bool {
+	budget := r.Config.Remote.ReadBudget
+	deadline, timed := q.ctx.Deadline()
+	return len(q.misses) == 1 && budget <= maxHold && (!timed || time.Until(deadline) > budget)
+}
+
+// fetchThenResolve makes the first call to Redis, and leaves the rest to another goroutine.
+func (r *Reader) fetchThenResolve(q *request) {
+	handedOver := false
+	defer func() {
+		if !handedOver {
+			r.end(q)
+		}
+	}()
+	r.fetch(q)
+	if q.dropFinished(); len(q.misses) > 0 {
+		handedOver = true
+		go r.resolve(q)
+	}
+}
+
+// refresh renews, in the background, the entries that a request found near their end.
+func (r *Reader) refresh(found *request, read *state.Read) {
+	q := &request{ctx: found.ctx, mode: found.mode & batch, read: read}
+	q.addMisses()
+	r.Report.Counts.Refreshes.Add(uint64(len(q.misses)))
+	if r.Tasks.Begin() {
+		go r.resolve(q)
+	} else {
+		r.State.EndRead(read)
+	}
+}
+
+// end ends a request, however its goroutine got here.
+func (r *Reader) end(q *request) {
+	r.State.EndRead(q.read)
+	r.Tasks.End()
+}

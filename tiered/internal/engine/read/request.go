@@ -1,0 +1,88 @@
+package read
+
+import (
+	"context"
+	"slices"
+
+	"github.com/tiercache/tiercache/remote"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
+)
+
+// A request is the flights that one read started. They go to Redis and to the
+// loader together, on one goroutine at a time.
+type request struct {
+	ctx    context.Context // the caller's: for its values, not its deadline
+	mode   Mode
+	read   *state.Read
+	misses []miss // those that may be unfinished
+
+	// These save a read of one key from further allocations.
+	ownRead  state.Read
+	oneMiss  [1]miss
+	oneQuery [1]remote.Query
+}
+
+// A miss is one flight of a request, and how far it has come.
+type miss struct {
+	*state.Flight
+	next  step
+	hot   bool   // Values.HotTTL applies
+	lease string // empty if the load's result may not be stored
+
+	damaged   int  // how many unreadable values it has met
+	skipValue bool // the value that Redis gave last time is of no use
+}
+
+// A step is what a miss needs next.
+type step uint8
+
+const (
+	stepFetch step = iota
+	stepLoad
+	stepWait // for another load that holds the lease
+)
+
+func (r *Reader) newRequest(ctx context.Context, mode Mode) *request {
+	if r.Checks(mode) {
+		mode |= Checked
+	} else {
+		mode &^= Checked
+	}
+	q := &request{ctx: ctx, mode: mode}
+	q.read = &q.ownRead
+	q.read.Checked, q.read.CachedOnly = mode&Checked != 0, mode&CachedOnly != 0
+	q.read.MayRefresh = mode&CachedOnly == 0 || mode&batch != 0
+	q.read.Within = r.Loader.Within(ctx)
+	return q
+}
+
+// addMisses takes on the flights that the request's read started.
+func (q *request) addMisses() {
+	q.misses = slices.Grow(q.oneMiss[:0], len(q.read.Flights))
+	for _, f := range q.read.Flights {
+		q.misses = append(q.misses, miss{Flight: f})
+	}
+}
+
+func (q *request) dropFinished() {
+	q.misses = slices.DeleteFunc(q.misses, func(m miss) bool { return m.Finished() })
+}
+
+func flightsOf(misses []miss) []*state.Flight {
+	flights := make([]*state.Flight, len(misses))
+	for i := range misses {
+		flights[i] = misses[i].Flight
+	}
+	return flights
+}
+
+func keysOf(misses []miss) []state.Key {
+	keys := make([]state.Key, len(misses))
+	for i := range misses {
+		keys[i] = misses[i].Key
+	}
+	return keys
+}
+
+// RemoteKey returns a key as Redis knows it.
+func RemoteKey(k *state.Key) remote.Key { return remote.Key{Name: k.Name, Partition: k.Partition} }

@@ -1,0 +1,53 @@
+package state
+
+import "github.com/tiercache/tiercache/versioning"
+
+// BeginReplay takes up to n deferred writes that Redis could take now. Their
+// partitions stay untrusted until the caller reports on them with Replayed.
+func (s *State) BeginReplay(n int) []versioning.Write {
+	s.mu.Lock()
+	defer s.unlock()
+	return s.deferred.Take(n, s.cfg.Redis.Writable)
+}
+
+// Replayed applies the writes from BeginReplay that reached Redis, and defers
+// the others again. It returns how many arrived, and how often the queue overflowed.
+func (s *State) Replayed(writes []Sent) (arrived, overflows int) {
+	s.mu.Lock()
+	defer s.unlock()
+	for _, w := range writes {
+		if s.deferred.Done(w.Write, w.Err == nil) {
+			overflows++
+		}
+		if w.Err == nil {
+			arrived++
+			s.applyLocked(w.Write, w.At)
+		}
+	}
+	return arrived, overflows
+}
+
+// DeferClear queues a Clear of one partition.
+func (s *State) DeferClear(partition int) {
+	s.mu.Lock()
+	defer s.unlock()
+	s.deferClearLocked(partition)
+}
+
+func (s *State) deferClearLocked(partition int) {
+	s.deferred.Add(versioning.Write{Partition: partition, Op: versioning.OpClear})
+}
+
+// HasDeferred reports whether a partition has writes that have not reached Redis.
+func (s *State) HasDeferred(partition int) bool {
+	s.mu.Lock()
+	defer s.unlock()
+	return s.deferred.Pending(partition)
+}
+
+// Deferred counts the writes that have not reached Redis.
+func (s *State) Deferred() int {
+	s.mu.Lock()
+	defer s.unlock()
+	return s.deferred.Len()
+}

@@ -1,0 +1,157 @@
+package state
+
+import "github.com/tiercache/tiercache/versioning"
+
+// A Flight is one key on its way into the local tier. Until it is finished it
+// notes the writes that it overlaps, and other reads may wait for its outcome.
+// Its exported fields belong to whoever started it.
+type Flight struct {
+	Key Key
+	// Copy is the local entry whose version is to be checked, or nil.
+	Copy *Entry
+	// UseRedis says whether the next step is Redis or the database. If it is
+	// Redis, answers count only in Epoch.
+	UseRedis bool
+	Epoch    uint64
+	// MustNotWait means that the lease may be held by a load which waits for this one.
+	MustNotWait bool
+	// NotBefore rules out the values in Redis that were loaded before it.
+	NotBefore versioning.Instant
+
+	read       *Read  // nil for an update's flight
+	generation uint64 // of the partition's bulk invalidations when it began
+	done       chan struct{}
+	outcome    Outcome // set before done is closed
+
+	// Guarded by the lock.
+	older    *Flight // the key's previous flight
+	overlap  versioning.Overlap
+	since    versioning.Instant
+	joinable bool
+}
+
+// Since returns a time such that the flight's outcome will have seen every
+// write before it. Only whoever started the flight may call it.
+func (f *Flight) Since() versioning.Instant { return f.since }
+
+// Done is closed when the flight is finished.
+func (f *Flight) Done() <-chan struct{} { return f.done }
+
+// Finished reports whether the flight has its outcome.
+func (f *Flight) Finished() bool {
+	select {
+	case <-f.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// Outcome returns the outcome of a finished flight.
+func (f *Flight) Outcome() Outcome { return f.outcome }
+
+// registerLocked returns a new flight, which notes writes from now on.
+func (s *State) registerLocked(k *Key) *Flight {
+	f := &Flight{
+		Key: *k, NotBefore: versioning.Never, generation: s.parts[k.Partition].bulk.Tick(),
+		done: make(chan struct{}), older: s.flights[k.Name],
+	}
+	s.flights[k.Name] = f
+	return f
+}
+
+func (s *State) deregisterLocked(f *Flight) {
+	switch newer := s.flights[f.Key.Name]; {
+	case newer != f:
+		for newer.older != f {
+			newer = newer.older
+		}
+		newer.older = f.older
+	case f.older != nil:
+		s.flights[f.Key.Name] = f.older
+	default:
+		delete(s.flights, f.Key.Name)
+	}
+	f.older = nil
+}
+
+// routeLocked decides whether a flight's next step is Redis or the database.
+func (s *State) routeLocked(f *Flight, now versioning.Instant) {
+	if f.since, f.UseRedis = s.trustedLocked(f.Key.Partition, now); !f.UseRedis {
+		f.since = now
+	}
+	f.Epoch = s.parts[f.Key.Partition].view.Epoch()
+}
+
+// Reroute decides anew where flights go next, after they have waited for a lease.
+func (s *State) Reroute(flights []*Flight) {
+	s.mu.Lock()
+	defer s.unlock()
+	now := s.Now()
+	for _, f := range flights {
+		s.routeLocked(f, now)
+	}
+}
+
+// LoadBegan records that flights are about to read the database, and returns the time.
+func (s *State) LoadBegan(flights []*Flight) versioning.Instant {
+	s.mu.Lock()
+	defer s.unlock()
+	now := s.Now()
+	for _, f := range flights {
+		f.since, f.joinable = now, true
+	}
+	return now
+}
+
+// CopyChecked applies Redis's verdict on a flight's Copy, given at a position.
+// If the version is the same, that finishes the flight. If not, the copy is
+// dropped and the flight goes on without it.
+func (s *State) CopyChecked(f *Flight, same bool, at versioning.Position) {
+	s.mu.Lock()
+	defer s.unlock()
+	e := f.Copy
+	f.Copy = nil
+	s.checkedLocked(e, same, at, f.since)
+	if same {
+		s.finishLocked(f, Outcome{Entry: e, Source: SourceLocal})
+	}
+}
+
+// Finish ends a flight, wakes those who wait for it, and installs its new entry, if any.
+func (s *State) Finish(f *Flight, o Outcome) {
+	s.mu.Lock()
+	defer s.unlock()
+	if o.Entry != nil {
+		s.installLocked(f, o.Entry)
+	}
+	s.finishLocked(f, o)
+}
+
+func (s *State) finishLocked(f *Flight, o Outcome) {
+	s.deregisterLocked(f)
+	f.outcome = o
+	close(f.done)
+}
+
+// installLocked puts a flight's entry in the local tier, unless the flight
+// overlapped a write that the entry has not seen. That write has been applied
+// already, so nothing else would ever drop the entry.
+func (s *State) installLocked(f *Flight, e *Entry) {
+	bulk, stamp, now := &s.parts[f.Key.Partition].bulk, &e.firstStamp, s.Now()
+	stamp.Tick = f.generation
+	if s.closed || !f.overlap.Admits(stamp.AsOf) || bulk.Void(stamp, e.Tags) {
+		return
+	}
+	stamp.Tick = bulk.Tick()
+	if old := s.liveLocked(&e.Key); old != nil && now < old.ExpiresAt {
+		if at := old.AsOf(); at != stamp.AsOf && at.Includes(stamp.AsOf) {
+			return // a flight that read later has finished sooner
+		}
+	}
+	if now < e.ExpiresAt {
+		s.index.set(e)
+	} else {
+		s.index.delete(&e.Key) // the new value is not to be cached, and the old one is outdated
+	}
+}

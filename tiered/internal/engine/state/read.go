@@ -1,0 +1,145 @@
+package state
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/tiercache/tiercache/internal/loads"
+	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
+	"github.com/tiercache/tiercache/versioning"
+)
+
+// A Read is one call's search for the keys that were not hits.
+type Read struct {
+	// The caller sets these.
+	Checked    bool                // local entries need a version check, however fresh
+	CachedOnly bool                // it will not load
+	MayRefresh bool                // it may start a refresh of entries near their end
+	Within     *loads.Call[string] // the loader that made the read, if one did
+
+	// BeginRead sets these.
+	Began versioning.Instant
+	// Flights are the flights that the read started. If there are any, the
+	// caller must finish them and then call EndRead.
+	Flights []*Flight
+	// Refresh is a second read, which the caller must run in the background
+	// in the same way, or nil.
+	Refresh *Read
+
+	// Group stands for the read's loads in the checks for cycles.
+	Group loads.Group
+
+	isRefresh bool
+	oneFlight [1]*Flight // backs Flights in the common case
+}
+
+// IsRefresh reports whether the read renews entries that nobody waits for.
+func (r *Read) IsRefresh() bool { return r.isRefresh }
+
+// A Source is the tier that gave an outcome. Package tiered documents them.
+type Source uint8
+
+// The sources.
+const (
+	SourceLocal Source = iota + 1
+	SourceRedis
+	SourceDatabase
+	SourceStale
+	SourceFallback
+)
+
+// An Outcome is a key's entry or error, and which tier gave it.
+type Outcome struct {
+	Entry  *Entry
+	Err    error
+	Source Source
+	// Pending, if it is set, is the flight that will give the outcome.
+	Pending *Flight
+}
+
+// BeginRead finds each key a fresh entry, a flight to join or a new flight, and
+// puts that in the key's place in out.
+func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
+	s.mu.Lock()
+	defer s.unlock()
+	r.Began, r.Flights = s.Now(), r.oneFlight[:0]
+	var refresh []*Entry
+	for i := range keys {
+		s.yieldLocked(i)
+		e := s.liveLocked(&keys[i])
+		due := e != nil && r.Began >= versioning.Instant(e.due.Load())
+		if due && s.pastHotTTL(e, r.Began) {
+			e = nil
+		}
+		if e == nil || r.Checked || !s.freshLocked(e, r.Began) {
+			out[i] = s.joinOrStartLocked(r, &keys[i], e)
+			continue
+		}
+		out[i] = Outcome{Entry: e, Source: SourceLocal}
+		if due && r.Began < e.refreshAt {
+			s.schedule(e, r.Began)
+		} else if due && r.MayRefresh {
+			refresh = append(refresh, e)
+		}
+	}
+	r.Refresh = s.beginRefreshLocked(refresh, r.Began)
+}
+
+// joinOrStartLocked gives a read a flight for a key. The key's entry, if it has
+// one, is not fresh enough.
+func (s *State) joinOrStartLocked(r *Read, k *Key, e *Entry) Outcome {
+	if !r.CachedOnly && r.Within.Loading(k.Name) {
+		return Outcome{Err: fmt.Errorf("%w: key %s", errs.LoadCycle, errs.Quote(k.Name))}
+	}
+	deadlocks := false
+	for f := s.flights[k.Name]; f != nil; f = f.older {
+		switch {
+		case f.read == nil: // an update's
+		case !r.Within.WaitFor(&f.read.Group):
+			deadlocks = true
+		case f.read == r || s.mayJoinLocked(r, f):
+			return Outcome{Pending: f}
+		}
+	}
+	f := s.startLocked(r, k)
+	f.joinable, f.MustNotWait = !r.CachedOnly, deadlocks
+	if e != nil && e.Version != 0 && r.Began < e.ExpiresAt {
+		f.Copy = e
+	}
+	r.Within.WaitFor(&r.Group)
+	return Outcome{Pending: f}
+}
+
+// mayJoinLocked is the rule for sharing a flight: it began less than the bound
+// before the read, and the node has heard of no write to its key since.
+func (s *State) mayJoinLocked(r *Read, f *Flight) bool {
+	return f.joinable && !r.Checked && !r.CachedOnly &&
+		f.overlap.Admits(versioning.Position{}) && f.generation == s.parts[f.Key.Partition].bulk.Tick() &&
+		(s.cfg.Redis == nil || versioning.Fresh(f.since, r.Began, s.cfg.Bound))
+}
+
+// startLocked starts a flight for a read.
+func (s *State) startLocked(r *Read, k *Key) *Flight {
+	f := s.registerLocked(k)
+	f.read, r.Flights = r, append(r.Flights, f)
+	s.routeLocked(f, r.Began)
+	return f
+}
+
+var errAbandoned = errors.New("tiered: a user's function ended the goroutine of a read")
+
+// EndRead ends a read that started flights. Any that it left unfinished fail,
+// so that nobody waits for them for ever.
+func (s *State) EndRead(r *Read) {
+	for _, f := range r.Flights {
+		if !f.Finished() {
+			s.Finish(f, Outcome{Err: errAbandoned})
+		}
+	}
+	r.Group.End()
+	if r.isRefresh {
+		s.mu.Lock()
+		defer s.unlock()
+		s.refreshes--
+	}
+}

@@ -1,0 +1,117 @@
+// Package watch keeps a node's view of Redis up to date. It applies the messages
+// that announce writes, and sends the heartbeats that find the lost ones.
+package watch
+
+import (
+	"errors"
+	"time"
+
+	"github.com/tiercache/tiercache/invalidation"
+	"github.com/tiercache/tiercache/remote"
+	"github.com/tiercache/tiercache/tiered/internal/engine/config"
+	"github.com/tiercache/tiercache/tiered/internal/engine/report"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
+	"github.com/tiercache/tiercache/tiered/internal/engine/tasks"
+	"github.com/tiercache/tiercache/versioning"
+)
+
+// A Watcher watches for one cache.
+type Watcher struct {
+	Config     *config.Config
+	State      *state.State
+	Store      *remote.Store
+	Subscriber *invalidation.Subscriber
+	Report     *report.Reporter
+	Tasks      *tasks.Group
+	Wake       tasks.Wakeups
+
+	// Clock is the time that heartbeats count from. The caches on one client
+	// share it, so that their heartbeats leave together.
+	Clock time.Time
+}
+
+// FirstContact is how long Start waits for Redis.
+const FirstContact = 500 * time.Millisecond
+
+// Start begins to listen and to send heartbeats, and waits briefly for the
+// outcome of both. The heartbeats end with the cache's tasks, and the listening
+// when unlisten is called.
+func (w *Watcher) Start() (unlisten func()) {
+	subscribed, beaten := tasks.NewSignal(), tasks.NewSignal()
+	unlisten = w.Subscriber.Listen(invalidation.Listener{
+		Cache: w.Config.Name, Message: w.onMessage,
+		State: func(err error) {
+			w.onSubscription(err)
+			subscribed.Send()
+		},
+	})
+	w.Tasks.Go(func() { w.heartbeats(beaten) })
+
+	timeout := time.NewTimer(FirstContact)
+	defer timeout.Stop()
+	for _, outcome := range []tasks.Signal{subscribed, beaten} {
+		select {
+		case <-outcome:
+		case <-timeout.C:
+			return unlisten
+		}
+	}
+	return unlisten
+}
+
+// onMessage applies a write from any node. Garbage is not counted as heard, so
+// if it hides a write, the next heartbeat finds a gap.
+func (w *Watcher) onMessage(m invalidation.Message, err error) {
+	if err != nil {
+		w.Report.BadMessage(err)
+		return
+	}
+	partition, ok := w.Store.PartitionAt(m.Slot)
+	if !ok {
+		return // it is from a node with another partition count, which heartbeats deal with
+	}
+	w.react(w.State.Heard(versioning.Write{Partition: partition, Op: m.Op, Name: m.Name}, m.At))
+	w.Report.Heard(m, max(time.Since(m.Published), 0))
+}
+
+// react does what a change in a partition's view calls for.
+func (w *Watcher) react(news versioning.News) {
+	if news.NewEpoch {
+		w.Report.NewEpoch()
+	}
+	if news.Gap {
+		w.Report.Gap()
+		w.Wake.Sweep.Send()
+	}
+	if news.Deaf {
+		w.Subscriber.Restart(w.Config.Name)
+	}
+}
+
+func (w *Watcher) onSubscription(err error) {
+	if err == nil {
+		w.Report.Counts.Subscriptions.Add(1)
+	}
+	w.Report.Subscribed.Store(err == nil)
+	w.Report.SetFault(report.FaultSubscription, err)
+}
+
+var errPublishRefused = errors.New("the Redis user may not publish on the cache's channels")
+
+// OnPublish is told after each write whether Redis refused to publish it.
+func (w *Watcher) OnPublish(refused bool) {
+	if refused {
+		w.Report.Counts.PublishErrors.Add(1)
+		w.Report.SetFault(report.FaultPublish, errPublishRefused)
+	} else {
+		w.Report.SetFault(report.FaultPublish, nil)
+	}
+}
+
+// OnRedisCall is told of each round trip.
+func (w *Watcher) OnRedisCall(op string, took time.Duration, err error) {
+	w.Report.RedisCall(op, took, err)
+	if err != nil && w.State.PartitionsDown() > 0 {
+		w.Report.SetFault(report.FaultRedis, err)
+	}
+}

@@ -1,0 +1,69 @@
+package write
+
+import (
+	"fmt"
+
+	"github.com/tiercache/tiercache/remote"
+	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
+)
+
+// replayBatch is how many deferred writes go in one round trip.
+const replayBatch = 1024
+
+// Replay sends lost marks and deferred writes whenever Redis may be back, until Close.
+func (w *Writer) Replay() {
+	for {
+		select {
+		case <-w.Tasks.Context().Done():
+			return
+		case <-w.Wake.Replay:
+		}
+		w.restoreMarks()
+		if w.replayBatch() {
+			w.Wake.Replay.Send() // there may be more
+		}
+	}
+}
+
+// replayBatch sends some deferred writes, and reports whether any arrived.
+func (w *Writer) replayBatch() bool {
+	writes := w.State.BeginReplay(replayBatch)
+	if len(writes) == 0 {
+		return false
+	}
+	arrived, overflows := w.State.Replayed(sentAs(writes, w.Store.Write(writes)))
+	w.Report.Overflowed(overflows)
+	w.Report.Replayed(arrived)
+	return arrived > 0
+}
+
+// Flush is the last attempt to send deferred writes, once the cache is closed.
+// Its error counts the writes that are left.
+func (w *Writer) Flush() error {
+	w.flushed.Store(true)
+
+	// Redis may be back unnoticed, and only a heartbeat lets writes resume.
+	var beats []remote.Beat
+	for p := range w.State.Partitions() {
+		if w.State.HasDeferred(p) && !w.Store.Writable(p) {
+			beats = append(beats, remote.Beat{Partition: p})
+		}
+	}
+	w.Store.Beat(beats)
+	for _, b := range beats {
+		if b.Orphaned {
+			w.State.DeferClear(b.Partition)
+		}
+	}
+	for more := true; more; {
+		more = w.replayBatch()
+	}
+
+	left := w.State.Deferred() + len(w.marks.all())
+	if left == 0 {
+		return nil
+	}
+	err := fmt.Errorf("%w: %d left unsent at Close; other nodes may serve the old values until their TTL", errs.Deferred, left)
+	w.Report.Lost(err)
+	return err
+}

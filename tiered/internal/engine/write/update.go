@@ -1,0 +1,132 @@
+package write
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+
+	"github.com/tiercache/tiercache/remote"
+	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
+	"github.com/tiercache/tiercache/tiered/internal/engine/report"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
+	"github.com/tiercache/tiercache/tiered/internal/engine/values"
+	"github.com/tiercache/tiercache/versioning"
+)
+
+// A Change writes the database, and returns the row as committed, or nil if it
+// does not know it.
+type Change func(context.Context) (state.Value, error)
+
+// Update runs change between two writes to a key, and returns its error. The
+// first write leaves a mark, so that whatever is loaded meanwhile is cached only
+// briefly, even if this process dies after the commit.
+func (w *Writer) Update(ctx context.Context, k state.Key, op versioning.Op, change Change) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	// The timeout starts before the mark is made, so it ends before the mark does.
+	changeCtx, cancel := context.WithTimeout(ctx, w.Config.Consistency.UpdateTimeout)
+	defer cancel()
+	u, err := w.begin(ctx, k, op, w.Config.Consistency.RequireRedis)
+	if err != nil {
+		return err
+	}
+
+	// The second write is made however change ends. If it has to be deferred,
+	// that is reported and not returned, so that nobody repeats the change.
+	var committed state.Value
+	doubt := w.doubt(true) // this stands if change panics
+	defer func() { _ = w.end(ctx, u, committed, doubt) }()
+
+	v, err := change(changeCtx)
+	if err == nil {
+		committed, doubt = v, remote.Doubt{}
+	} else {
+		doubt = w.doubt(changeCtx.Err() != nil || isCutShort(err))
+	}
+	return err
+}
+
+// Set is Update for a change that has been committed already.
+func (w *Writer) Set(ctx context.Context, k state.Key, v state.Value) error {
+	u, err := w.begin(ctx, k, versioning.OpUpdate, false)
+	if err != nil {
+		return err
+	}
+	return w.end(ctx, u, v, remote.Doubt{})
+}
+
+// doubt says for how long the database may still commit after a failure. A
+// driver that stops waiting leaves its statement running, perhaps behind a lock.
+// Other errors get a short allowance.
+func (w *Writer) doubt(cutShort bool) remote.Doubt {
+	if cutShort {
+		return remote.Doubt{For: w.Config.MarkLife(), Likely: true}
+	}
+	return remote.Doubt{For: w.Config.MaxStaleness + w.Config.Consistency.ReplicaLag}
+}
+
+// isCutShort reports whether an error means that the driver stopped waiting for the database.
+func isCutShort(err error) bool {
+	_, network := errors.AsType[net.Error](err) // context.DeadlineExceeded is one
+	return network || errors.Is(err, context.Canceled) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}
+
+// An update is a change between its two writes.
+type update struct {
+	mark   *mark
+	first  remote.Written
+	flight *state.Flight
+	began  versioning.Instant
+}
+
+// begin makes the first write. Unless it fails, the caller must call end.
+func (w *Writer) begin(ctx context.Context, k state.Key, op versioning.Op, requireRedis bool) (*update, error) {
+	if !w.Tasks.Begin() {
+		return nil, errs.Closed
+	}
+	u := &update{mark: newMark(k.Write(op))}
+	if w.Store != nil {
+		_, endSpan := w.Report.Span(ctx, report.EventRedisCall, "write", 1)
+		u.first = w.Store.Begin(u.mark.Mark)
+		endSpan(u.first.Err)
+		if u.first.Err != nil && requireRedis {
+			w.Tasks.End()
+			return nil, fmt.Errorf("%w: %w", errs.Unavailable, u.first.Err)
+		}
+	}
+	u.flight = w.State.BeginUpdate(&k)
+	u.began = w.State.Now()
+	w.marks.add(u.mark, u.first.At.Epoch)
+	return u, nil
+}
+
+// end makes the second write, and caches the value if it is surely the database's last.
+func (w *Writer) end(ctx context.Context, u *update, v state.Value, doubt remote.Doubt) error {
+	defer w.Tasks.End()
+	w.marks.remove(u.mark)
+	w.State.Mark(u.mark.write, doubt.For)
+
+	var row values.Row
+	if v != nil {
+		row = w.Values.Written(&u.flight.Key, v)
+	}
+	var stored remote.Stored
+	sentAt := w.State.Now()
+	if w.Store != nil {
+		_, endSpan := w.Report.Span(ctx, report.EventRedisCall, "write", 1)
+		stored = w.Store.End(u.mark.Mark, u.first.At, doubt, row.Encoded, row.RemoteTTL())
+		endSpan(stored.Err)
+	}
+
+	// Where Redis answered, it has judged whether another write overlapped this
+	// one. Elsewhere the flight judges, from this node's writes alone.
+	var e *state.Entry
+	if answered := stored.At != (versioning.Position{}); row.Life > 0 && (stored.Version != 0 || !answered) {
+		e = w.Values.StoredEntry(&u.flight.Key, row, stored, u.began, sentAt)
+	}
+	sent := state.Sent{Write: u.mark.write, At: stored.At, Err: stored.Err}
+	return w.conclude([]state.Sent{sent}, w.State.EndUpdate(u.flight, sent, e))
+}

@@ -1,0 +1,122 @@
+package tiered
+
+import (
+	"context"
+	"unsafe"
+
+	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
+	"github.com/tiercache/tiercache/tiered/internal/engine/read"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
+)
+
+// Get returns a key's value, or an error that matches [ErrNotFound]. If ctx ends
+// it returns early, at the latest when the Redis call under way has used its
+// budget, and the load goes on for the other callers.
+func (c *Cache[K, V]) Get(ctx context.Context, key K) (V, error) {
+	e := c.hit(key, !c.checks)
+	if e != nil && c.plain && e.Value != nil {
+		return e.Value.(*box[V]).value, nil
+	}
+	a := c.read(ctx, key, e, 0)
+	return c.valueFrom(a), a.Err
+}
+
+// Lookup is Get with options, and says where the answer came from. Source and
+// Age are also set with [ErrNotFound] and [ErrStale].
+func (c *Cache[K, V]) Lookup(ctx context.Context, key K, opts ...ReadOption) (Result[V], error) {
+	var mode read.Mode
+	for _, o := range opts {
+		mode |= read.Mode(o)
+	}
+	a := c.read(ctx, key, c.hit(key, !c.engine.Reader.Checks(mode)), mode)
+	return Result[V]{Value: c.valueFrom(a), Source: Source(a.Source), Age: a.Age}, a.Err
+}
+
+// hit returns a key's entry if the local tier can answer at once, and if usable is set.
+func (c *Cache[K, V]) hit(key K, usable bool) *state.Entry {
+	switch c.keys.kind {
+	case namedKey:
+		return c.state.HitName(c.keys.name(key), usable)
+	case stringKey:
+		return c.state.HitName(*(*string)(unsafe.Pointer(&key)), usable)
+	}
+	return c.state.HitNumber(bitsAt(unsafe.Pointer(&key), unsafe.Sizeof(key)), usable)
+}
+
+// read finishes a read of one key, given what hit returned.
+func (c *Cache[K, V]) read(ctx context.Context, key K, hit *state.Entry, mode read.Mode) read.Answer {
+	if hit != nil {
+		return c.engine.Reader.Serve(ctx, hit, state.SourceLocal)
+	}
+	k, err := c.keyOf(key)
+	if err != nil {
+		return read.Answer{Err: err}
+	}
+	return c.engine.Reader.Get(ctx, k, mode)
+}
+
+// valueFrom returns an answer's value. A fallback is the caller's own, and needs no clone.
+func (c *Cache[K, V]) valueFrom(a read.Answer) V {
+	if a.Source == state.SourceFallback {
+		return unboxed[V](a.Value)
+	}
+	return c.valueOf(a.Value)
+}
+
+// GetMany returns the values of the keys that exist. It takes what the local
+// tier has, makes one round trip to each Redis server for up to 1,024 of the
+// rest, and loads what remains with one LoadMany.
+//
+// If some keys fail, it returns the others together with the first error. That
+// matches [ErrStale] only if no key is missing for another reason.
+func (c *Cache[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
+	if err := errs.CheckBatch(len(keys)); err != nil {
+		return nil, err
+	}
+	found := make(map[K]V, len(keys))
+	var missed []K
+	for _, key := range keys {
+		if e := c.hit(key, !c.checks); e == nil {
+			missed = append(missed, key)
+		} else if e.Value != nil {
+			c.engine.Reader.NoteHit(ctx, e)
+			found[key] = c.valueOf(e.Value)
+		}
+	}
+	if len(missed) == 0 && !c.engine.Closed() {
+		return found, nil
+	}
+
+	named, err := c.keysOf(missed)
+	if err != nil {
+		return found, err
+	}
+	answers, err := c.engine.Reader.GetMany(ctx, named)
+	for i, a := range answers {
+		if a.Value != nil {
+			found[missed[i]] = c.valueFrom(a)
+		}
+	}
+	return found, err
+}
+
+// warmBatch is how many keys Warm asks for at a time.
+const warmBatch = 500
+
+// Warm brings keys into the local tier, from Redis or else the database, 500 at
+// a time. It stops at the first batch that fails.
+func (c *Cache[K, V]) Warm(ctx context.Context, keys []K) error {
+	if c.engine.Closed() {
+		return ErrClosed
+	}
+	for start := 0; start < len(keys); start += warmBatch {
+		named, err := c.keysOf(keys[start:min(start+warmBatch, len(keys))])
+		if err != nil {
+			return err
+		}
+		if err := c.engine.Reader.Warm(ctx, named); err != nil {
+			return err
+		}
+	}
+	return nil
+}
