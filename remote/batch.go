@@ -2,7 +2,6 @@ package remote
 
 import (
 	"cmp"
-	"slices"
 	"time"
 )
 
@@ -19,112 +18,92 @@ const (
 	bytesPerBudget = 1 << 20
 )
 
-// A batch is one script to request over items in any partitions.
+// A batch is the items of one Store method, in any partitions, known by their indexes.
+//
+// Nothing may keep a batch, and it holds no other pointers, so that the
+// compiler leaves these functions and what they capture on the caller's stack.
 type batch struct {
-	spec  *spec
-	items int
-
+	items     int
 	partition func(item int) int
-	item      func(args *arguments, item int)
-	done      func(item int, r result)
-
-	failed map[string]error // the servers that ran out of budget
+	item      func(args *arguments, item int) // appends the item's arguments
+	done      func(item int, r result)        // called once for each item
 }
 
-// do runs a batch, and calls its done function once for each item. A server
-// that fails one round trip is not waited for again.
-func (s *Store) do(b *batch) {
+// do runs a batch, in as many round trips as its size needs. A server that runs
+// out of budget in one round trip is not waited for again.
+func (s *Store) do(sp *spec, b batch) {
 	budget := s.cfg.WriteBudget
-	if b.spec.class == classRead {
+	if sp.class == classRead {
 		budget = s.cfg.ReadBudget
 	}
+	timedOut := map[string]error{} // by server
 	for next := 0; next < b.items; {
-		var requests []*request
+		rd := newRound()
 		items, bytes := 0, 0
 		for ; next < b.items && items < itemsPerRound && bytes < bytesPerRound; next++ {
 			p := b.partition(next)
-			if !s.allows(b.spec.class, p) {
+			if !s.allows(sp.class, p) {
 				b.done(next, result{err: errDown})
 				continue
 			}
-			if err := b.failed[s.parts[p].serverAddr()]; err != nil {
+			if err := timedOut[s.parts[p].serverAddr()]; err != nil {
 				b.done(next, result{err: err})
 				continue
 			}
-			i := slices.IndexFunc(requests, func(r *request) bool { return r.partition == p && len(r.items) < b.spec.capacity })
-			if i < 0 {
-				i, requests = len(requests), append(requests, &request{spec: b.spec, partition: p})
-				requests[i].args = make([]any, 0, 4)
-			}
-			r := requests[i]
-			bytes -= r.bytes
+			r := rd.requestFor(sp, p)
+			before := r.bytes
 			b.item(&r.arguments, next)
-			bytes += r.bytes
 			r.items = append(r.items, next)
-			items++
+			items, bytes = items+1, bytes+r.bytes-before
 		}
-		if len(requests) > 0 {
+		if items > 0 {
 			extra := float64(items-1)/itemsPerBudget + float64(bytes)/bytesPerBudget
-			s.roundTrip(b, requests, budget+time.Duration(extra*float64(budget)).Truncate(time.Millisecond))
+			rd.groupByServer(budget + time.Duration(extra*float64(budget)).Truncate(time.Millisecond))
+			s.roundTrip(sp, b, rd, timedOut)
 		}
+		rd.release()
 	}
 }
 
-// roundTrip sends requests to their servers at the same time, and waits for all.
-func (s *Store) roundTrip(b *batch, requests []*request, budget time.Duration) {
-	calls := make([]*call, 0, 4)
-	for i, r := range requests {
-		id := queueID{s.parts[r.partition].serverAddr(), b.spec.class}
-		if at := slices.IndexFunc(calls, func(c *call) bool { return c.to == id }); at >= 0 {
-			calls[at].requests = append(calls[at].requests, r)
-		} else {
-			calls = append(calls, &call{to: id, budget: budget, requests: requests[i : i+1 : i+1]})
-		}
-	}
+// roundTrip sends a round's calls to their servers at the same time, and waits
+// for all. It adds the servers that ran out of budget to timedOut.
+func (s *Store) roundTrip(sp *spec, b batch, rd *round, timedOut map[string]error) {
 	start := time.Now()
-	s.link.exchange(calls, func(c *call, late error) {
-		took, first := time.Since(start), late
+	s.link.exchange(rd.calls, func(c *call, late error) {
+		took, firstErr := time.Since(start), late
 		if late != nil {
-			s.noteTimeout(b, c.to.server, late)
+			rd.abandoned, timedOut[c.to.server] = true, late
+			s.noteTimeout(c.to, late)
 		}
 		for _, r := range c.requests {
 			res := result{err: late}
-			if late == nil {
+			if late == nil { // otherwise a sender may yet write r.result
 				res = r.result
-				s.parts[r.partition].noteOutcome(b.spec.class, res.err)
+				s.parts[r.partition].noteOutcome(sp.class, res.err)
 			}
 			s.deliver(b, r, res)
-			first = cmp.Or(first, res.err)
+			firstErr = cmp.Or(firstErr, res.err)
 		}
-		s.cfg.OnCall(b.spec.op, took, first)
+		s.cfg.OnCall(sp.op, took, firstErr)
 	})
 }
 
 // noteTimeout holds a server's silence against all of its partitions, so that
 // callers need not find it out once for each.
-func (s *Store) noteTimeout(b *batch, server string, err error) {
-	if b.failed == nil {
-		b.failed = map[string]error{}
-	}
-	b.failed[server] = err
+func (s *Store) noteTimeout(to queueID, err error) {
 	for i := range s.parts {
-		if p := &s.parts[i]; p.serverAddr() == server {
-			p.noteOutcome(b.spec.class, err)
+		if p := &s.parts[i]; p.serverAddr() == to.server {
+			p.noteOutcome(to.class, err)
 		}
 	}
 }
 
-// deliver records a reply's position for later claims, and hands each item its
-// fields.
-func (s *Store) deliver(b *batch, r *request, res result) {
+// deliver records a reply's position for later claims, and hands each item its fields.
+func (s *Store) deliver(b batch, r *request, res result) {
 	if res.at.Epoch != 0 {
-		s.parts[r.partition].witness.Saw(res.at, b.spec.class == classWrite)
+		s.parts[r.partition].witness.Saw(res.at, r.spec.class == classWrite)
 	}
-	fields := res.fields
 	for i, item := range r.items {
-		if fields != nil {
-			res.fields = fields[i*itemFields:][:itemFields]
-		}
-		b.done(item, res)
+		b.done(item, res.forItems(r.spec, i, 1))
 	}
 }

@@ -20,15 +20,18 @@ const (
 // its items, or a plain read. Requests with the same spec and partition can share
 // a command, whoever their callers are.
 type spec struct {
-	store      *Store
-	op         string
-	class      class
-	script     *script // nil for a plain read
-	plainKeys  int
-	capacity   int  // items in one command
-	identifies bool // the script checks the server, or else this node's receipt
+	store     *Store
+	op        string // for Config.OnCall
+	class     class
+	capacity  int     // items in one command
+	script    *script // nil for a plain read
+	plainKeys int     // of a plain read: keys for each item
 
-	fixedArgs func(args *arguments, p *partition) // may be nil
+	// identifies says that the script always checks which server it runs on, or
+	// else this node's receipt, so the claims must include the node's last write.
+	identifies bool
+	// fixedArgs appends the arguments between the claims and the items. It may be nil.
+	fixedArgs func(args *arguments, p *partition)
 }
 
 // A request is one caller's items in one partition.
@@ -36,18 +39,38 @@ type request struct {
 	arguments // of the items
 	spec      *spec
 	partition int
-	items     []int
+	items     []int // indexes in the batch
 
-	result result // of all the items; the sender's until the call is done
+	result result // for all the items; only the sender may touch it until the call is done
 }
 
-// A result is a script's answer.
+// A result is Redis's answer for one or more items.
 type result struct {
 	err    error
-	head   // of a script, only its position
+	head            // from a script, only the position is set
+	fields []string // the same number for each item; nil if the reply had none
+
+	// From a script.
 	flag   bool
-	fields []string // itemFields for each item, unless flag cut the reply short
-	claims []versioning.Position
+	claims []versioning.Position // those that were sent
+
+	// From a plain read of values: one for each item.
+	ttls []redis.IntCmd
+}
+
+// forItems returns the part of a result that concerns n items, from the first on.
+func (r result) forItems(sp *spec, first, n int) result {
+	width := itemFields
+	if sp.script == nil {
+		width = sp.plainKeys
+	}
+	if r.fields != nil {
+		r.fields = r.fields[first*width:][:n*width]
+	}
+	if len(r.ttls) > 0 {
+		r.ttls = r.ttls[first:][:n]
+	}
+	return r
 }
 
 // arguments builds a command in the untyped form that go-redis canAdd.
@@ -70,46 +93,44 @@ func (a *arguments) blob(b []byte) {
 	a.bytes += len(b)
 }
 
-// A command is one execution of a script. Starting a script costs Redis several
-// times what one more item does, so requests are merged where they can be.
+// A command is one execution of a script, or one plain read. Starting a script
+// costs Redis several times what one more item does, so a command serves as
+// many requests as it can.
 type command struct {
-	requests []*request
-	items    int
-	claims   []versioning.Position
-	cmd      *redis.StringSliceCmd
-	ttls     []*redis.StringCmd // the PTTLs of a plain read, which are sent before cmd
-}
+	spec      *spec
+	partition int
+	requests  []*request
+	items     int // in all the requests
 
-// merge groups the requests of calls into as few commands as it can.
-func merge(calls []*call) []command {
-	commands := make([]command, 0, 1)
-	for _, c := range calls {
-		for i, r := range c.requests {
-			at := slices.IndexFunc(commands, func(m command) bool { return m.canAdd(r) })
-			if at < 0 {
-				commands = append(commands, command{requests: c.requests[i : i+1 : i+1], items: len(r.items)})
-			} else {
-				commands[at].requests = append(commands[at].requests, r)
-				commands[at].items += len(r.items)
-			}
-		}
-	}
-	return commands
+	// Set by build.
+	cmd    *redis.StringSliceCmd // the script or the MGET
+	claims []versioning.Position // sent with a script
+	plain  *plainCommands        // nil for a script
 }
 
 func (m *command) canAdd(r *request) bool {
-	return m.requests[0].partition == r.partition && m.requests[0].spec == r.spec && m.items+len(r.items) <= r.spec.capacity
+	return m.spec == r.spec && m.partition == r.partition && m.items+len(r.items) <= m.spec.capacity
 }
 
-// build makes the Redis command. It reads the claims only now, so that they
-// include whatever any of its callers had seen.
-func (m *command) build(ctx context.Context) {
-	sp := m.requests[0].spec
-	p := &sp.store.parts[m.requests[0].partition]
-	if m.claims = p.witness.Claims(); sp.script == nil {
-		m.buildPlainRead(ctx, p)
-		return
+// build appends the command's go-redis commands to cmds. It reads the claims
+// only now, so that they include whatever any of its callers had seen.
+func (m *command) build(ctx context.Context, cmds []redis.Cmder) []redis.Cmder {
+	p := &m.spec.store.parts[m.partition]
+	if m.spec.script != nil {
+		m.buildScript(ctx, p)
+		return append(cmds, m.cmd)
 	}
+	m.buildPlainRead(ctx, p)
+	for i := range m.plain.ttls {
+		cmds = append(cmds, &m.plain.ttls[i])
+	}
+	return append(cmds, m.cmd)
+}
+
+// buildScript makes the EVALSHA. The top of record.lua describes its first arguments.
+func (m *command) buildScript(ctx context.Context, p *partition) {
+	sp := m.spec
+	m.claims = p.witness.Claims()
 	claims := make([]byte, 0, 64)
 	if sp.identifies {
 		last := p.witness.LastWrite()
@@ -141,7 +162,7 @@ func (m *command) resend(ctx context.Context) bool {
 		return false
 	}
 	args := slices.Clone(m.cmd.Args())
-	args[0], args[1] = "eval", m.requests[0].spec.script.source
+	args[0], args[1] = "eval", m.spec.script.source
 	m.cmd = redis.NewStringSliceCmd(ctx, args...)
 	return true
 }
@@ -152,21 +173,21 @@ func (m *command) distribute() {
 	switch reply, err := m.cmd.Result(); {
 	case err != nil:
 		res.err = err
-	case m.requests[0].spec.script == nil:
-		res = m.parsePlainRead(reply)
+	case m.plain != nil:
+		res = m.plain.parse(reply)
 	default:
 		res = parseScriptReply(reply, m.items)
 	}
 	res.claims = m.claims
-	fields := res.fields
+	first := 0
 	for _, r := range m.requests {
-		if n := len(r.items) * itemFields; fields != nil {
-			res.fields, fields = fields[:n], fields[n:]
-		}
-		r.result = res
+		r.result = res.forItems(m.spec, first, len(r.items))
+		first += len(r.items)
 	}
 }
 
+// parseScriptReply reads a reply that record.lua has laid out. One with its flag
+// set may have no items.
 func parseScriptReply(reply []string, items int) (res result) {
 	if len(reply) >= headerFields {
 		res.at = versioning.Position{Epoch: number(reply[0]), Term: number(reply[1]), Seq: number(reply[2])}

@@ -14,7 +14,7 @@ package remote
 // On its way to Redis, work is grouped four times:
 //
 //   - A batch is the items that a Store method was given (batch.go).
-//   - A request is those of its items that lie in one partition.
+//   - A request is those of its items that lie in one partition (round.go).
 //   - A call is its requests for one server. Calls wait in a queue for a sender,
 //     which sends all that it finds in one pipeline (queue.go, send.go).
 //   - A command is one script or MGET in that pipeline. It serves the requests

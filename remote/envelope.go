@@ -139,7 +139,7 @@ func (f *Format[V]) Open(name, text string) (v Value[V], err error) {
 		return v, errEnvelope
 	}
 	v.Version, v.Life = e.version, e.life
-	sealed := []byte(e.sealed)
+	sealed := []byte(e.sealed) // a copy, since the codec may keep or change its input
 	if checksum(name, sealed[:end]) != binary.BigEndian.Uint32(sealed[end:]) {
 		return v, errors.New("wrong checksum")
 	}
@@ -175,7 +175,7 @@ func (f *Format[V]) expand(packed []byte) ([]byte, error) {
 }
 
 func checksum(name string, sealed []byte) uint32 {
-	return crc32.Update(crc32.ChecksumIEEE([]byte(name)), crc32.IEEETable, sealed)
+	return crc32.Update(hashName(name), crc32.IEEETable, sealed)
 }
 
 // appendTags appends each tag in hex and a comma, so that any bytes can be a tag.

@@ -3,6 +3,7 @@ package remote
 import (
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"time"
 
@@ -68,7 +69,12 @@ var errSettling = errors.New("the Redis primary has just changed, or may be abou
 // straight to the script, so that its values and its leases come in one round
 // trip.
 func (s *Store) Fetch(queries []Query, mode Mode) []Answer {
-	answers := make([]Answer, len(queries))
+	// Fetch is small enough to be inlined, so a lone answer can stay on the caller's stack.
+	return s.fetch(queries, mode, make([]Answer, 0, 1))
+}
+
+func (s *Store) fetch(queries []Query, mode Mode, answers []Answer) []Answer {
+	answers = slices.Grow(answers, len(queries))[:len(queries)]
 	var pending []int // places in queries
 	plain := len(queries) == 1 && !queries[0].Young || len(queries) > 0 && mode&VersionOnly != 0
 	if plain && mode&Strict == 0 && !s.link.readsReplicas() {
@@ -87,8 +93,8 @@ func (s *Store) Fetch(queries []Query, mode Mode) []Answer {
 
 // fetchByScript runs the script on some of the queries, and returns those that its reply had no room for.
 func (s *Store) fetchByScript(queries []Query, places []int, mode Mode, answers []Answer) (again []int) {
-	s.do(&batch{
-		spec: &s.specs.fetch[mode], items: len(places),
+	s.do(&s.specs.fetch[mode], batch{
+		items:     len(places),
 		partition: func(i int) int { return queries[places[i]].Partition },
 		item:      func(a *arguments, i int) { a.text(queries[places[i]].Name, queries[places[i]].condition()) },
 		done: func(i int, r result) {
@@ -175,8 +181,8 @@ func (s *Store) Renew(leases []Fill) {
 
 func (s *Store) fill(fills []Fill, life func(*Fill) int64) []Stored {
 	stored := make([]Stored, len(fills))
-	s.do(&batch{
-		spec: &s.specs.fill, items: len(fills),
+	s.do(&s.specs.fill, batch{
+		items:     len(fills),
 		partition: func(i int) int { return fills[i].Partition },
 		item: func(a *arguments, i int) {
 			a.text(fills[i].Name, fills[i].Lease)

@@ -105,8 +105,8 @@ func (b *Build) Abandon() { _ = b.step("abandon", b.parts, BuildLife) }
 
 // step runs one step of build.lua in each of the given partitions.
 func (b *Build) step(step string, parts []int, life time.Duration) (err error) {
-	b.store.do(&batch{
-		spec: &b.store.specs.build, items: len(parts),
+	b.store.do(&b.store.specs.build, batch{
+		items:     len(parts),
 		partition: func(i int) int { return parts[i] },
 		item: func(a *arguments, i int) {
 			a.text(step, fmt.Sprintf("1 %d %d %s", b.size.hashes, b.size.bits, b.tokens[parts[i]]))

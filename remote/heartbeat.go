@@ -37,8 +37,8 @@ type Beat struct {
 // calls to its partition resume. A partition must have one heartbeat at a time.
 func (s *Store) Beat(beats []Beat) {
 	recovery, start := versioning.Recovery(s.cfg.Bound), time.Now()
-	s.do(&batch{
-		spec: &s.specs.heartbeat, items: len(beats),
+	s.do(&s.specs.heartbeat, batch{
+		items:     len(beats),
 		partition: func(i int) int { return beats[i].Partition },
 		item: func(a *arguments, i int) {
 			a.number(int64(len(s.parts)))

@@ -23,7 +23,21 @@ func (s *Store) Key(name string) Key {
 	if len(s.parts) == 1 {
 		return Key{Name: name}
 	}
-	return Key{name, int(crc32.ChecksumIEEE([]byte(name)) % uint32(len(s.parts)))}
+	return Key{name, int(hashName(name) % uint32(len(s.parts)))}
+}
+
+// hashName returns the CRC-32 (IEEE) of a name. Package crc32 takes only byte
+// slices, and converting the name to one would allocate on every read.
+func hashName(name string) uint32 {
+	const short = 64 // past this, the loop below takes longer than the allocation
+	if len(name) > short {
+		return crc32.ChecksumIEEE([]byte(name))
+	}
+	sum := ^uint32(0)
+	for i := range len(name) {
+		sum = crc32.IEEETable[byte(sum)^name[i]] ^ sum>>8
+	}
+	return ^sum
 }
 
 // PartitionAt returns the partition that lives in a hash slot, if there is one.

@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"hash/crc32"
 	"strconv"
 	"testing"
 
@@ -10,6 +11,14 @@ import (
 
 func TestHashSlotIsRedisClusters(t *testing.T) {
 	assert.Equal(t, 0x31C3, hashSlot([]byte("123456789"))) // CRC-16/XMODEM's check value
+}
+
+func TestHashOfANameIsItsCRC32(t *testing.T) {
+	var name []byte
+	for i := range 100 {
+		require.Equal(t, crc32.ChecksumIEEE(name), hashName(string(name)))
+		name = append(name, byte(i*37))
+	}
 }
 
 func TestPartitionsSitInEvenlySpacedSlots(t *testing.T) {

@@ -23,9 +23,11 @@ type Link struct {
 
 	bounded   atomic.Pointer[redis.Client]
 	deadlines [classes]atomic.Pointer[deadline]
+	pipelines sync.Pool // of *pipeline
 
 	mu     sync.Mutex
 	queues map[queueID]*queue // those in use
+	spare  *queue             // one that is no longer in use, or nil
 }
 
 // cluster is the part of *redis.ClusterClient that tells where keys are.
@@ -47,6 +49,7 @@ func NewLink(client redis.UniversalClient) (*Link, error) {
 		return nil, errors.New("is a Ring, whose shards do not share messages and can return with old data; use one server, Sentinel or Cluster")
 	}
 	l := &Link{client: client, queues: map[queueID]*queue{}}
+	l.pipelines.New = func() any { return new(pipeline) }
 	l.single, _ = client.(*redis.Client)
 	l.cluster, _ = client.(cluster)
 	// These are the marks that go-redis leaves on its two kinds of Sentinel client.

@@ -2,6 +2,7 @@ package remote
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/redis/go-redis/v9"
@@ -49,15 +50,17 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 	} else if queries[0].Version != 0 {
 		sp = &s.specs.plainVersion
 	}
-	s.do(&batch{
-		spec: sp, items: len(queries),
+	s.do(sp, batch{
+		items:     len(queries),
 		partition: func(i int) int { return queries[i].Partition },
 		item: func(a *arguments, i int) {
-			prefix, name := s.parts[queries[i].Partition].prefix, queries[i].Name
-			a.text(prefix + "version:" + name)
-			if sp.plainKeys == versionAndValueKeys {
-				a.text(prefix + "value:" + s.cfg.Schema + ":" + name)
+			p, name := &s.parts[queries[i].Partition], queries[i].Name
+			if sp.plainKeys == versionKey {
+				a.text(p.versionPrefix + name)
+				return
 			}
+			keys, split := p.versionPrefix+name+p.valuePrefix+name, len(p.versionPrefix)+len(name)
+			a.text(keys[:split], keys[split:]) // one allocation for both
 		},
 		done: func(i int, r result) {
 			if answers[i] = plainAnswer(&queries[i], r); answers[i].Status == Missing {
@@ -68,8 +71,8 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 	return rest
 }
 
-// plainAnswer decides a query from a plain read's fields, which are the version,
-// the value and its TTL. Missing means that the script must be asked.
+// plainAnswer decides a query from a plain read's fields, which are the version
+// key and the value. Missing means that the script must be asked.
 func plainAnswer(q *Query, r result) Answer {
 	switch {
 	case r.err != nil:
@@ -82,7 +85,7 @@ func plainAnswer(q *Query, r result) Answer {
 	default:
 		e, ok := parseEnvelope(r.fields[1])
 		// The TTL was read first. If the value is newer than that, so is its whole life.
-		ttl := min(duration(r.fields[2]), e.life)
+		ttl := min(fromMillis(r.ttls[0].Val()), e.life)
 		if ok && ttl > 0 && e.version == number(r.fields[0]) && r.allows(e.epoch, e.basis, !strings.HasPrefix(e.sealed, " ")) {
 			return Answer{Status: Found, At: r.at, Envelope: r.fields[1], TTL: ttl}
 		}
@@ -96,35 +99,56 @@ const (
 	versionAndValueKeys = 2
 )
 
+// plainCommands is what one plain read sends: a PTTL for each value, then the MGET.
+type plainCommands struct {
+	ttls []redis.IntCmd
+	mget redis.StringSliceCmd
+
+	// claim is the furthest position that the node had seen. It is zero, which no
+	// head includes, unless there was exactly one: only a script can check more.
+	claim versioning.Position
+
+	// Room for the read of one value, so that all of it is a single allocation.
+	oneTTL  [1]redis.IntCmd
+	oneArgs [6]any // "mget" head version value "pttl" value
+}
+
 func (m *command) buildPlainRead(ctx context.Context, p *partition) {
-	keys := m.requests[0].spec.plainKeys
-	args := append(make([]any, 0, 2+keys*m.items), "mget", p.head)
+	c := new(plainCommands)
+	if claims := p.witness.Claims(); len(claims) == 1 {
+		c.claim = claims[0]
+	}
+	values := 0
+	if m.spec.plainKeys == versionAndValueKeys {
+		values = m.items
+	}
+
+	// The arguments of all the commands are parts of one slice.
+	args := slices.Grow(c.oneArgs[:0], 2+m.spec.plainKeys*m.items+2*values)
+	args = append(args, "mget", p.head)
 	for _, r := range m.requests {
 		args = append(args, r.args...)
 	}
-	for i := 3; keys == versionAndValueKeys && i < len(args); i += keys {
-		m.ttls = append(m.ttls, redis.NewStringCmd(ctx, "pttl", args[i]))
+	c.mget = *redis.NewStringSliceCmd(ctx, slices.Clip(args)...)
+	keys := args[2:]
+
+	c.ttls = slices.Grow(c.oneTTL[:0], values)[:values]
+	for i := range c.ttls {
+		args = append(args, "pttl", keys[2*i+1])
+		c.ttls[i] = *redis.NewIntCmd(ctx, slices.Clip(args[len(args)-2:])...)
 	}
-	m.cmd = redis.NewStringSliceCmd(ctx, args...)
+	m.plain, m.cmd = c, &c.mget
 }
 
-// parsePlainRead puts a reply in the form of a script's. It returns no fields if
-// the head is missing or does not account for this node's claims.
-func (m *command) parsePlainRead(reply []string) (res result) {
-	keys := m.requests[0].spec.plainKeys
-	if len(reply) != 1+keys*m.items {
-		return res
+// parse reads the MGET's reply. The result has no fields if the head is missing,
+// or does not account for the node's claim.
+func (c *plainCommands) parse(reply []string) result {
+	if len(reply) != len(c.mget.Args())-1 {
+		return result{}
 	}
 	h, ok := parseHead(reply[0])
-	if !ok || len(m.claims) != 1 || !h.at.Includes(m.claims[0]) {
-		return res
+	if !ok || !h.at.Includes(c.claim) {
+		return result{}
 	}
-	res.head, res.fields = h, make([]string, m.items*itemFields)
-	for i := range m.items {
-		copy(res.fields[i*itemFields:], reply[1+i*keys:][:keys])
-		if keys == versionAndValueKeys {
-			res.fields[i*itemFields+2] = m.ttls[i].Val()
-		}
-	}
-	return res
+	return result{head: h, fields: reply[1:], ttls: c.ttls}
 }

@@ -61,12 +61,23 @@ type call struct {
 	done     chan struct{}
 
 	// Guarded by Link.mu.
-	queue  *queue
+	queue  *queue  // valid until the sender has finished
 	sender *sender // nil while queued
 }
 
 // A sender stands for one round trip. Its fields are guarded by Link.mu.
 type sender struct{ overdue, finished bool }
+
+// openQueueLocked puts an empty queue to use. A queue lasts only while it has
+// senders, which for a lone caller is one round trip, so the last one is reused.
+func (l *Link) openQueueLocked(id queueID) *queue {
+	q := l.spare
+	if l.spare = nil; q == nil {
+		q = new(queue)
+	}
+	q.id, l.queues[id] = id, q
+	return q
+}
 
 // submit queues a call, and starts a sender if there is room for one.
 func (l *Link) submit(c *call) {
@@ -74,8 +85,7 @@ func (l *Link) submit(c *call) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if c.queue = l.queues[c.to]; c.queue == nil {
-		c.queue = &queue{id: c.to}
-		l.queues[c.to] = c.queue
+		c.queue = l.openQueueLocked(c.to)
 	}
 	c.queue.waiting = append(c.queue.waiting, c)
 	l.startSenderLocked(c.queue)
@@ -151,6 +161,7 @@ func (l *Link) finishSender(q *queue, s *sender) (*sender, []*call) {
 	next, calls := q.takeLocked()
 	if q.senders == 0 {
 		delete(l.queues, q.id)
+		*q, l.spare = queue{}, q
 	}
 	return next, calls
 }
@@ -158,21 +169,22 @@ func (l *Link) finishSender(q *queue, s *sender) (*sender, []*call) {
 // exchange sends calls that have the same budget, and calls each once for every
 // one of them. The error is nil if the call's requests have their results, and
 // otherwise says that the budget ran out.
-func (l *Link) exchange(calls []*call, each func(*call, error)) {
+func (l *Link) exchange(calls []call, each func(*call, error)) {
 	budget := calls[0].budget
 	if len(calls) == 1 {
-		if late, sent := l.sendDirect(calls[0]); sent {
-			each(calls[0], lateError(late, budget))
+		if late, sent := l.sendDirect(&calls[0]); sent {
+			each(&calls[0], lateError(late, budget))
 			return
 		}
 	}
-	for _, c := range calls {
-		l.submit(c)
+	for i := range calls {
+		l.submit(&calls[i])
 	}
 	timer := time.NewTimer(budget)
 	defer timer.Stop()
 	expired := false
-	for _, c := range calls {
+	for i := range calls {
+		c := &calls[i]
 		if !expired {
 			select {
 			case <-c.done:
@@ -199,8 +211,8 @@ func (l *Link) sendDirect(c *call) (late, sent bool) {
 		l.mu.Unlock()
 		return false, false
 	}
-	q := &queue{id: c.to, senders: 1}
-	l.queues[c.to] = q
+	q := l.openQueueLocked(c.to)
+	q.senders = 1
 	l.mu.Unlock()
 	defer func() {
 		if next, calls := l.finishSender(q, &sender{}); next != nil {

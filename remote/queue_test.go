@@ -46,6 +46,11 @@ func (p slowPipeline) Process(context.Context, redis.Cmder) error {
 	return nil
 }
 
+func (p slowPipeline) BatchProcess(_ context.Context, cmds ...redis.Cmder) error {
+	p.client.commands.Add(int64(len(cmds)))
+	return nil
+}
+
 func (p slowPipeline) Exec(context.Context) ([]redis.Cmder, error) { return nil, p.client.trip() }
 
 func storeOn(t *testing.T, client redis.UniversalClient, budget time.Duration) *Store {

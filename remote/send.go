@@ -7,89 +7,73 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
+// A pipeline is a sender's working memory for one round trip, and is reused.
+// The go-redis commands are not: a client's hooks may keep them.
+type pipeline struct {
+	commands []command
+	cmds     []redis.Cmder
+
+	pipe   redis.Pipeliner // empty between round trips
+	pipeOf *redis.Client   // the client that made pipe
+}
+
 // send makes one round trip, and another for scripts that the server lacks. On
 // a *redis.Client it returns within limit; on others it stops retrying by then.
 func (l *Link) send(calls []*call, limit time.Duration) {
 	ctx := l.deadline(calls[0].to.class, limit)
 	client := l.boundedClient(calls[0].to.class == classHeartbeat)
+	p := l.pipelines.Get().(*pipeline)
 
-	commands := merge(calls)
-	cmds := make([]redis.Cmder, 0, len(commands)+len(calls))
-	for i := range commands {
-		commands[i].build(ctx)
-		for _, ttl := range commands[i].ttls {
-			cmds = append(cmds, ttl)
-		}
-		cmds = append(cmds, commands[i].cmd)
-	}
-	process(ctx, client, cmds)
-
-	cmds = cmds[:0]
-	for i := range commands {
-		if commands[i].resend(ctx) {
-			cmds = append(cmds, commands[i].cmd)
+	for _, c := range calls {
+		for _, r := range c.requests {
+			m := p.commandFor(r)
+			m.requests, m.items = append(m.requests, r), m.items+len(r.items)
 		}
 	}
-	process(ctx, client, cmds)
-	for i := range commands {
-		commands[i].distribute()
+	for i := range p.commands {
+		p.cmds = p.commands[i].build(ctx, p.cmds)
 	}
-}
+	p.flush(ctx, client)
 
-// deadlineSlack says how early a shared deadline may come: by limit/deadlineSlack
-// at most.
-const deadlineSlack = 16
-
-// A deadline is a context that several round trips share. It is never cancelled,
-// since none of them knows when the others are done; it just expires.
-type deadline struct {
-	ctx    context.Context
-	cancel context.CancelFunc
-	at     time.Time
-}
-
-// deadline returns a context that ends after about limit, and no later. Calls
-// close together share one, because setting a timer can wake another thread.
-func (l *Link) deadline(c class, limit time.Duration) context.Context {
-	if d := l.deadlines[c].Load(); d != nil {
-		if left := time.Until(d.at); left <= limit && left > limit-limit/deadlineSlack {
-			return d.ctx
+	for i := range p.commands {
+		if m := &p.commands[i]; m.resend(ctx) {
+			p.cmds = append(p.cmds, m.cmd)
 		}
 	}
-	d := &deadline{at: time.Now().Add(limit)}
-	d.ctx, d.cancel = context.WithDeadline(context.Background(), d.at)
-	l.deadlines[c].Store(d)
-	return d.ctx
+	p.flush(ctx, client)
+
+	for i := range p.commands {
+		m := &p.commands[i]
+		m.distribute()
+		*m = command{requests: emptied(m.requests)}
+	}
+	p.commands = p.commands[:0]
+	l.pipelines.Put(p)
 }
 
-// boundedClient returns a clone of a *redis.Client that honours deadlines on the
-// socket. It shares the pool, and has the hooks that the client had when it was
-// made, so heartbeats make it anew. Other clients are returned as they are.
-func (l *Link) boundedClient(renew bool) redis.UniversalClient {
-	if l.single == nil {
-		return l.client
+// commandFor returns a command that can serve a request, starting one if need be.
+func (p *pipeline) commandFor(r *request) *command {
+	for i := range p.commands {
+		if m := &p.commands[i]; m.canAdd(r) {
+			return m
+		}
 	}
-	bounded := l.bounded.Load()
-	if bounded == nil || renew {
-		bounded = l.single.WithTimeout(24 * time.Hour) // the deadline comes first
-		bounded.Options().ContextTimeoutEnabled = true // the clone has options of its own
-		l.bounded.Store(bounded)
-	}
-	return bounded
+	m := extend(&p.commands)
+	m.spec, m.partition = r.spec, r.partition
+	return m
 }
 
-// process leaves a reply or an error in each command.
-func process(ctx context.Context, client redis.UniversalClient, cmds []redis.Cmder) {
-	var err error
-	if len(cmds) > 0 {
-		err = processUncached(ctx, client, cmds)
-	}
-	if err == nil {
+// flush sends p.cmds and empties it. It leaves a reply or an error in each.
+func (p *pipeline) flush(ctx context.Context, client redis.UniversalClient) {
+	if len(p.cmds) == 0 {
 		return
 	}
-	for _, cmd := range cmds { // a hook may fail a pipeline without touching its commands
-		if reply, ok := cmd.(*redis.StringSliceCmd); ok && reply.Err() == nil && len(reply.Val()) == 0 {
-			reply.SetErr(err)
+	if err := p.processUncached(ctx, client); err != nil {
+		for _, cmd := range p.cmds { // a hook may fail a pipeline without touching its commands
+			if reply, ok := cmd.(*redis.StringSliceCmd); ok && reply.Err() == nil && len(reply.Val()) == 0 {
+				reply.SetErr(err)
+			}
 		}
 	}
+	p.cmds = emptied(p.cmds)
 }

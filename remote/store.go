@@ -51,10 +51,11 @@ const readFailureLimit = 3
 // A partition is the names of one partition's keys, and what this node knows of
 // its health.
 type partition struct {
-	slot          int
-	prefix, head  string
-	record, guard string // the two keys that every script names
-	witness       versioning.Witness
+	slot                       int
+	head                       any    // the key that plain reads start with, boxed once for go-redis
+	versionPrefix, valuePrefix string // a name follows
+	record, guard              string // the two keys that every script names
+	witness                    versioning.Witness
 
 	server       atomic.Pointer[string] // as last located; nil off a cluster
 	up           atomic.Bool            // no write or heartbeat has failed since the last good heartbeat
@@ -71,7 +72,7 @@ func NewStore(link *Link, cfg Config) *Store {
 	for i, tag := range hashTags(cfg.Partitions) {
 		p, prefix := &s.parts[i], cfg.Name+":{"+tag+"}:"
 		p.slot, p.record, p.guard = slotOf(i, cfg.Partitions), prefix+"partition", prefix+"guard"
-		p.prefix, p.head = prefix, prefix+"head"
+		p.head, p.versionPrefix, p.valuePrefix = prefix+"head", prefix+"version:", prefix+"value:"+cfg.Schema+":"
 	}
 	s.specs = s.newSpecs()
 	return s
@@ -152,7 +153,10 @@ func number(s string) uint64 {
 }
 
 // duration reads a script's count of milliseconds.
-func duration(s string) time.Duration {
-	const longest = uint64(1<<62) / uint64(time.Millisecond)
-	return time.Duration(min(number(s), longest)) * time.Millisecond
+func duration(s string) time.Duration { return fromMillis(int64(number(s))) }
+
+// fromMillis converts a count of milliseconds from Redis, where a negative one means none.
+func fromMillis(ms int64) time.Duration {
+	const longest = 1 << 62 / int64(time.Millisecond)
+	return time.Duration(min(max(ms, 0), longest)) * time.Millisecond
 }

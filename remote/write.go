@@ -15,8 +15,8 @@ type Written struct {
 // Write applies writes, in order. One that failed may still land, which is harmless.
 func (s *Store) Write(writes []versioning.Write) []Written {
 	written := make([]Written, len(writes))
-	s.doWrite(&batch{
-		spec: &s.specs.invalidate, items: len(writes),
+	s.doWrite(&s.specs.invalidate, batch{
+		items:     len(writes),
 		partition: func(i int) int { return writes[i].Partition },
 		item:      func(a *arguments, i int) { a.text(string(writes[i].Op), writes[i].Name) },
 		done: func(i int, r result) {
@@ -31,7 +31,7 @@ func (s *Store) Write(writes []versioning.Write) []Written {
 
 // doWrite is like do for a script that publishes, and tells OnPublish whether
 // Redis let it.
-func (s *Store) doWrite(b *batch) {
+func (s *Store) doWrite(sp *spec, b batch) {
 	done := b.done
 	b.done = func(i int, r result) {
 		if r.err == nil {
@@ -39,7 +39,7 @@ func (s *Store) doWrite(b *batch) {
 		}
 		done(i, r)
 	}
-	s.do(b)
+	s.do(sp, b)
 }
 
 // A Mark tells other nodes that an Update is between its two writes.
@@ -91,8 +91,8 @@ func (s *Store) End(m Mark, began versioning.Position, doubt Doubt, sealed []byt
 
 // update runs update.lua. rest appends the arguments that follow the token.
 func (s *Store) update(m Mark, rest func(*arguments)) (stored Stored) {
-	s.doWrite(&batch{
-		spec: &s.specs.update, items: 1,
+	s.doWrite(&s.specs.update, batch{
+		items:     1,
 		partition: func(int) int { return m.write.Partition },
 		item: func(a *arguments, _ int) {
 			a.text(string(m.write.Op), m.write.Name, m.token)

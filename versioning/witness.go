@@ -48,11 +48,16 @@ func (w *Witness) Saw(at Position, wrote bool) {
 
 // Claims returns the positions to send with a script.
 func (w *Witness) Claims() []Position {
+	// Claims is small enough to be inlined, so the usual single claim can stay on
+	// the caller's stack.
+	return w.appendClaims(make([]Position, 0, 1))
+}
+
+func (w *Witness) appendClaims(claims []Position) []Position {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	claims := make([]Position, len(w.claims))
-	for i, c := range w.claims {
-		claims[i] = c.at
+	for _, c := range w.claims {
+		claims = append(claims, c.at)
 	}
 	return claims
 }
