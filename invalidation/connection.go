@@ -94,8 +94,9 @@ func (c *connection) write() error {
 	}
 }
 
-// subscriptionChanges returns the caches to subscribe to and to leave. Subscribing twice is
-// harmless, and is how a second listener of a cache gets its confirmation.
+// subscriptionChanges returns the caches to subscribe to and to leave. Subscribing
+// twice is harmless, and is how a second listener of a cache gets its
+// confirmation.
 func (c *connection) subscriptionChanges() (add, remove []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -73,7 +73,7 @@ func (r result) forItems(sp *spec, first, n int) result {
 	return r
 }
 
-// arguments builds a command in the untyped form that go-redis canAdd.
+// arguments builds a command in the untyped form that go-redis takes.
 type arguments struct {
 	args  []any
 	bytes int

@@ -93,7 +93,7 @@ func TestOldEpochsVersionIsNotReused(t *testing.T) {
 		s := f.node()
 		require.NoError(f, f.client.Set(f.Context(), prefix+"version:k", 2, time.Hour).Err())
 		stored := f.fill(s, f.fetch(s, Leased).Lease)
-		f.write(s, versioning.OpDelete, "k") // canAdd seq 2
+		f.write(s, versioning.OpDelete, "k") // takes seq 2
 		a := s.Fetch([]Query{{Key: Key{Name: "k"}, Version: stored.Version, AsOf: stored.At}}, VersionOnly)[0]
 		assert.Equal(f, Missing, a.Status)
 	})

@@ -39,7 +39,7 @@ type Store struct {
 	node     string      // this store's id, under which its writes leave receipts
 	locating atomic.Bool // a lookup of the partitions' servers is under way
 
-	// A node with another partition count canAdd up to a bound to notice this
+	// A node with another partition count takes up to a bound to notice this
 	// one. Until then it would miss this node's writes even on a checked read.
 	holdWritesUntil atomic.Pointer[time.Time]
 }
