@@ -51,6 +51,26 @@ func TestMergedPlainReadsGetTheirOwnValuesAndTTLs(t *testing.T) {
 	})
 }
 
+func TestRoundOverSeveralServersAnswersEachItem(t *testing.T) {
+	f := fixture{T: t}
+	single := storeOn(t, testserver.StartCluster(t).Client(), 30*time.Second)
+	cfg := single.cfg
+	cfg.Partitions = 8
+	s := NewStore(single.link, cfg)
+	require.Greater(t, len(s.Servers()), 1)
+	beats := make([]Beat, cfg.Partitions)
+	for p := range beats {
+		beats[p].Partition = p
+	}
+	s.Beat(beats)
+
+	queries := f.storeOwnNames(s, 30)
+	for i, a := range s.Fetch(queries, 0) {
+		f.assertOwnName(i, a)
+		f.assertOwnName(i, s.Fetch(queries[i:i+1], 0)[0])
+	}
+}
+
 // A gatedClient sends a pipeline only when it is let through. It is not a
 // *redis.Client, so its calls are made by senders.
 type gatedClient struct {
