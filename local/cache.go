@@ -5,11 +5,14 @@ import (
 	"context"
 	"hash/maphash"
 	"math/bits"
+	"reflect"
 	"runtime"
 	"sync/atomic"
 	"time"
 
+	"github.com/tiercache/tiercache/local/internal/callback"
 	"github.com/tiercache/tiercache/local/internal/entry"
+	"github.com/tiercache/tiercache/local/internal/identity"
 	"github.com/tiercache/tiercache/local/internal/journal"
 	"github.com/tiercache/tiercache/local/internal/policy"
 	"github.com/tiercache/tiercache/local/internal/reads"
@@ -30,9 +33,10 @@ type Cache[K comparable, V any] struct {
 	start  time.Time
 	bound  atomic.Int64
 
-	weak       bool // keys or values are weak
-	busyReads  bool // a hit may have more to do than check the deadline
-	busyWrites bool // a write calls the user while it holds its key
+	weak         bool // keys or values are weak
+	busyReads    bool // a hit may have more to do than check the deadline
+	busyWrites   bool // a write calls the user while it holds its key
+	sharedValues bool // there is a listener, and two entries may hold one object
 
 	opts   Options[K, V]
 	life   context.Context // ends at Close
@@ -44,7 +48,8 @@ type Cache[K comparable, V any] struct {
 	_         [64]byte // writers and the upkeep each keep to their own cache lines
 	upkeep    upkeep[K, V]
 	counters  counters
-	refreshes atomic.Int32 // running now
+	callbacks callback.Tracker
+	refreshes refreshSlots
 }
 
 const (
@@ -63,6 +68,7 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 	c.weak = opts.WeakKeys || opts.WeakValues
 	c.busyReads = c.weak || opts.ExpireAfterAccess > 0 || opts.Expiry.Read != nil || opts.RefreshAfterWrite > 0
 	c.busyWrites = opts.BeforeWrite != nil || opts.Expiry.Create != nil
+	c.sharedValues = opts.OnRemoval != nil && identity.Possible(reflect.TypeFor[V]())
 	c.start = c.wallClock()
 	c.life, c.cancel = context.WithCancel(context.Background())
 

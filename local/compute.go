@@ -31,9 +31,12 @@ const (
 // write to key in between. It returns the key's value afterwards and whether it
 // has one, and the error with which Options.BeforeWrite refused.
 //
-// Reads, and writes to other keys, go on while fn runs. fn may read the cache,
-// but writing key from it would deadlock. If fn panics, nothing changes. A Clear
-// or an eviction of key while fn runs counts as coming just after it.
+// A stored value keeps the deadline that [Cache.SetWithTTL] gave the old one,
+// unless Expiry.Update decides. Otherwise it gets the lifetime of any write.
+//
+// Reads, loads, and writes to other keys go on while fn runs. fn may call the
+// cache, but writing key from it would deadlock. If fn panics, nothing changes.
+// A Clear or an eviction of key while fn runs counts as coming just after it.
 func (c *Cache[K, V]) Compute(key K, fn func(old V, found bool) (V, Action)) (value V, ok bool, err error) {
 	return c.compute(key, 0, true, fn)
 }
@@ -57,14 +60,14 @@ func (c *Cache[K, V]) compute(
 	key K, ttl time.Duration, derives bool, fn func(V, bool) (V, Action),
 ) (value V, ok bool, err error) {
 	w := write[K, V]{key: key, hash: c.hash(key), now: unread}
-	applied := c.claimed(&w, nil, func(old *entry.Entry[K, V], current V) bool {
+	c.claimed(&w, func(old *entry.Entry[K, V], current V) bool {
 		value, ok = current, old != nil
 		switch next, action := fn(value, ok); action {
 		case Keep:
 		case Store:
 			if err = c.permit(Write[K, V]{Key: key, Value: next}); err == nil {
-				c.prepare(&w, next, ttl, old)
 				w.derived = derives && ok
+				c.prepare(&w, next, ttl, old)
 				value, ok = next, true
 				return true
 			}
@@ -79,9 +82,6 @@ func (c *Cache[K, V]) compute(
 		}
 		return false
 	})
-	if applied {
-		c.settle(&w)
-	}
 	return value, ok, err
 }
 
@@ -94,43 +94,4 @@ func (c *Cache[K, V]) permit(w Write[K, V]) error {
 		c.counters.refusedWrites.Add(1)
 	}
 	return err
-}
-
-// decider prepares a write, given the key's live entry and value or nil and
-// zero, and reports whether to apply it.
-type decider[K comparable, V any] func(old *entry.Entry[K, V], current V) bool
-
-// claimed claims w's key and applies w as decide says. The result of a flight is
-// applied only if it is still wanted. The caller settles a write that was applied.
-func (c *Cache[K, V]) claimed(w *write[K, V], from *flight[K, V], decide decider[K, V]) (applied bool) {
-	s := c.shard(w.hash)
-	held, old := c.claim(s, w.hash, w.key)
-	defer s.release(held)
-	current, _, live := c.read(old)
-	if !live {
-		old = nil
-	}
-	if !decide(old, current) {
-		return false
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	var overtaken Cause
-	switch {
-	case from != nil && s.flights[w.key] != from:
-		return false
-	case held.cleared:
-		overtaken = CauseExplicit
-	case held.evicted && w.derived:
-		overtaken = CauseSize
-	default:
-		c.applyLocked(s, w)
-		return true
-	}
-	// A load that began meanwhile may have read what BeforeWrite then replaced.
-	s.supersedeLocked(w.key)
-	if w.entry != nil {
-		w.dropped = overtaken
-	}
-	return true
 }

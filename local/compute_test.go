@@ -137,3 +137,38 @@ func TestBeforeWriteSeesAKeysWritesInTheirOrder(t *testing.T) {
 		require.Equal(t, Write[int, int]{key, value, !ok}, last)
 	}
 }
+
+func TestComputeKeepsADeadlineThatWasGivenForTheEntry(t *testing.T) {
+	type options = Options[int, int]
+	create := func(int, int) time.Duration { return 100 }
+	update := func(_, _ int, remaining time.Duration) time.Duration { return remaining + 1 }
+	for name, test := range map[string]struct {
+		opts      options
+		own, want time.Duration // want is what is left after two Computes, each 10 later
+	}{
+		"no expiry":              {options{}, 60, 40},
+		"after write":            {options{ExpireAfterWrite: 100}, 60, 40},
+		"after write, forever":   {options{ExpireAfterWrite: 100}, Forever, Forever},
+		"after write, no TTL":    {options{ExpireAfterWrite: 100}, 0, 100},
+		"after access":           {options{ExpireAfterAccess: 50}, 60, 40},
+		"after access, long TTL": {options{ExpireAfterAccess: 15, ExpireAfterWrite: 5}, 60, 15},
+		"after access, no TTL":   {options{ExpireAfterAccess: 50}, 0, 50},
+		"Create":                 {options{Expiry: Expiry[int, int]{Create: create}}, 60, 40},
+		"Create, no TTL":         {options{Expiry: Expiry[int, int]{Create: create}}, 0, 100},
+		"Update":                 {options{Expiry: Expiry[int, int]{Create: create, Update: update}}, 60, 42},
+	} {
+		t.Run(name, func(t *testing.T) {
+			var clock fakeClock
+			test.opts.Now = clock.Now
+			c := newCache(t, test.opts)
+			require.NoError(t, c.set(1, 1, test.own))
+			for range 2 {
+				clock.advance(10)
+				_, _, err := c.Compute(1, increment)
+				require.NoError(t, err)
+			}
+			requireValue(t, c, 1, 3)
+			requireTTL(t, c, 1, test.want)
+		})
+	}
+}

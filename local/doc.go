@@ -34,10 +34,9 @@
 // # Callbacks
 //
 // Apart from the clock, no function in [Options] runs under a lock of the cache,
-// so each may read it.
-// OnRemoval and the loaders may also write it. BeforeWrite, [Expiry] and the
-// function given to [Cache.Compute] hold up other writes to their key: they must
-// not write or load that key.
+// so each may read it. OnRemoval and the loaders may also write it. BeforeWrite,
+// Weigher, [Expiry] and the function given to [Cache.Compute] may write and load
+// other keys, but not the one that they are called for.
 //
 // The manual, docs/local.md, covers the rest.
 package local

@@ -85,7 +85,7 @@ func (c *Cache[K, V]) times(key K, value V, ttl time.Duration, old *entry.Entry[
 	now = c.now()
 	switch {
 	case ttl > 0:
-		t.Deadline = after(now, ttl)
+		t.Deadline, t.Own = after(now, ttl), c.hasUsualLifetime()
 	case o.ExpireAfterWrite > 0:
 		t.Deadline = after(now, o.ExpireAfterWrite)
 	case o.Expiry.Update != nil && old != nil && now < old.Deadline():
@@ -93,12 +93,38 @@ func (c *Cache[K, V]) times(key K, value V, ttl time.Duration, old *entry.Entry[
 	case o.Expiry.Create != nil:
 		t.Deadline = after(now, o.Expiry.Create(key, value))
 	}
-	if o.ExpireAfterAccess > 0 {
-		t.Limit, t.Deadline = t.Deadline, min(t.Deadline, after(now, o.ExpireAfterAccess))
+	c.addIdleAndRefresh(&t, now)
+	return t, now
+}
+
+// addIdleAndRefresh completes the times of a value that was written at now and may live until t.Deadline.
+func (c *Cache[K, V]) addIdleAndRefresh(t *entry.Times, now int64) {
+	if idle := c.opts.ExpireAfterAccess; idle > 0 {
+		t.Limit, t.Deadline = t.Deadline, min(t.Deadline, after(now, idle))
 	}
-	if o.RefreshAfterWrite > 0 {
-		t.RefreshAt = after(now, o.RefreshAfterWrite)
+	if age := c.opts.RefreshAfterWrite; age > 0 {
+		t.RefreshAt = after(now, age)
 	}
+}
+
+// hasUsualLifetime reports whether the cache limits the life of a value that
+// brings no TTL. If not, any such limit is an entry's own, and needs no mark.
+func (c *Cache[K, V]) hasUsualLifetime() bool {
+	return c.opts.ExpireAfterWrite > 0 || c.opts.Expiry.Create != nil
+}
+
+// keepsDeadline reports whether a value computed from old's inherits its deadline.
+func (c *Cache[K, V]) keepsDeadline(old *entry.Entry[K, V]) bool {
+	return !old.Plain() && c.opts.Expiry.Update == nil && (old.Times().Own || !c.hasUsualLifetime())
+}
+
+// timesAfter returns the times of a value written now that inherits old's deadline.
+func (c *Cache[K, V]) timesAfter(old *entry.Entry[K, V]) (t entry.Times, now int64) {
+	t, now = old.Times(), c.now()
+	if c.opts.ExpireAfterAccess > 0 {
+		t.Deadline = t.Limit
+	}
+	c.addIdleAndRefresh(&t, now)
 	return t, now
 }
 

@@ -155,3 +155,11 @@ func parallel(goroutines int, run func(g int)) {
 }
 
 func weighByValue[K any](_ K, value int) int64 { return int64(value) }
+
+func keysUpTo(end int) []int {
+	keys := make([]int, end)
+	for i := range keys {
+		keys[i] = i
+	}
+	return keys
+}

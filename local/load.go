@@ -3,9 +3,6 @@ package local
 import (
 	"context"
 	"errors"
-	"sync/atomic"
-
-	"github.com/tiercache/tiercache/internal/loads"
 )
 
 var (
@@ -18,9 +15,6 @@ var (
 
 	errNoLoader = errors.New("local: loading needs Options.Load or Options.LoadMany")
 )
-
-// loadsAtOnce is how many calls of Load one GetOrLoadMany runs side by side.
-const loadsAtOnce = 16
 
 // Result is the outcome of [Cache.GetOrLoadAsync].
 type Result[V any] struct {
@@ -40,11 +34,11 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K) (V, error) {
 	if ok {
 		return value, nil
 	}
-	f, err := c.startLoad(ctx, key)
+	r, err := c.newRequest(ctx)
 	if err != nil {
 		return value, err
 	}
-	return f.wait(ctx)
+	return r.waitOne(r.startOne(key, false))
 }
 
 // GetOrLoadAsync is GetOrLoad without the wait. The channel gets exactly one
@@ -53,99 +47,40 @@ func (c *Cache[K, V]) GetOrLoadAsync(ctx context.Context, key K) <-chan Result[V
 	result := make(chan Result[V], 1)
 	if value, ok := c.getBusy(ctx, c.hash(key), key); ok {
 		result <- Result[V]{Value: value}
-	} else if f, err := c.startLoad(ctx, key); err != nil {
+	} else if r, err := c.newRequest(ctx); err != nil {
 		result <- Result[V]{Err: err}
 	} else {
+		r.async = true
+		t := r.startOne(key, false)
 		go func() {
-			value, err := f.wait(ctx)
+			value, err := r.waitOne(t)
 			result <- Result[V]{value, err}
 		}()
 	}
 	return result
 }
 
-func (c *Cache[K, V]) startLoad(ctx context.Context, key K) (*flight[K, V], error) {
-	if err := c.canLoad(ctx); err != nil {
-		return nil, err
-	}
-	f, isNew := c.join(c.caller(ctx), new(loads.Group), key)
-	if isNew {
-		go c.run(ctx, c.caller(ctx), []*flight[K, V]{f}, c.opts.Load == nil)
-	}
-	return f, nil
-}
-
-func (c *Cache[K, V]) canLoad(ctx context.Context) error {
-	switch {
-	case c.opts.Load == nil && c.opts.LoadMany == nil:
-		return errNoLoader
-	case c.life.Err() != nil:
-		return ErrClosed
-	default:
-		return ctx.Err()
-	}
-}
-
 // GetOrLoadMany is GetOrLoad for several keys. Those that are neither cached
 // nor being loaded go to Options.LoadMany in one call. Keys that do not exist
 // are left out of the map. With an error, the first met, the map still holds
-// the values that were had.
+// the values that were had, among them any that LoadMany returned beside it.
 func (c *Cache[K, V]) GetOrLoadMany(ctx context.Context, keys []K) (map[K]V, error) {
 	values := make(map[K]V, len(keys))
 	var missing []K
+	missed := map[K]bool{}
 	for _, key := range keys {
 		if value, ok := c.getBusy(ctx, c.hash(key), key); ok {
 			values[key] = value
-		} else {
-			missing = append(missing, key)
+		} else if !missed[key] {
+			missing, missed[key] = append(missing, key), true
 		}
 	}
 	if len(missing) == 0 {
 		return values, nil
 	}
-	firstErr := c.canLoad(ctx)
-	if firstErr != nil {
-		return values, firstErr
+	r, err := c.newRequest(ctx)
+	if err != nil {
+		return values, err
 	}
-
-	var flights, fresh []*flight[K, V]
-	caller, group := c.caller(ctx), new(loads.Group)
-	for _, key := range missing {
-		if c.opts.LoadMany == nil {
-			group = new(loads.Group)
-		}
-		f, isNew := c.join(caller, group, key)
-		flights = append(flights, f)
-		if isNew {
-			fresh = append(fresh, f)
-		}
-	}
-	c.runAll(ctx, fresh)
-	for _, f := range flights {
-		if value, err := f.wait(ctx); err == nil {
-			values[f.key] = value
-		} else if firstErr == nil && !errors.Is(err, ErrNotFound) {
-			firstErr = err
-		}
-	}
-	return values, firstErr
-}
-
-func (c *Cache[K, V]) runAll(ctx context.Context, flights []*flight[K, V]) {
-	if c.opts.LoadMany != nil {
-		if len(flights) > 0 {
-			go c.run(ctx, c.caller(ctx), flights, true)
-		}
-		return
-	}
-	// The end of one flight starts the next, even if its loader is stuck past the timeout.
-	var started atomic.Int64
-	for range min(len(flights), loadsAtOnce) {
-		go func() {
-			for i := started.Add(1); i <= int64(len(flights)); i = started.Add(1) {
-				go c.run(ctx, c.caller(ctx), flights[i-1:i], false)
-				<-flights[i-1].done
-			}
-		}()
-	}
+	return values, r.loadAll(missing, values, false)
 }

@@ -109,3 +109,32 @@ func TestWithoutLoadManyKeysAreLoadedAFewAtATime(t *testing.T) {
 		require.Len(t, values, 1)
 	})
 }
+
+func TestALargeBatchStaysNearTheBound(t *testing.T) {
+	const bound = 100
+	var c *Cache[int, int]
+	peak := 0
+	c = newCache(t, Options[int, int]{MaxWeight: bound, Weigher: func(int, int) int64 {
+		peak = max(peak, c.Len())
+		return 1
+	}, LoadMany: instantRows})
+	values, err := c.GetOrLoadMany(t.Context(), keysUpTo(20_000))
+	require.NoError(t, err)
+	require.Len(t, values, 20_000)
+	require.Less(t, peak, bound+bound/8)
+}
+
+// instantRows is a LoadMany that answers each key with itself.
+func instantRows(_ context.Context, keys []int) (map[int]int, error) {
+	rows := map[int]int{}
+	for _, key := range keys {
+		rows[key] = key
+	}
+	return rows, nil
+}
+
+// slowRows is instantRows after a second.
+func slowRows(ctx context.Context, keys []int) (map[int]int, error) {
+	time.Sleep(time.Second)
+	return instantRows(ctx, keys)
+}

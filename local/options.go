@@ -50,8 +50,8 @@ type Options[K comparable, V any] struct {
 	Load func(ctx context.Context, key K) (V, error)
 
 	// LoadMany fetches several keys at once, and leaves out those that do not
-	// exist. Keys that it was not asked for are ignored. If it is nil, Load is
-	// called for each key, a few at a time.
+	// exist, with or without [ErrNotFound]. Keys that it was not asked for are
+	// ignored. If it is nil, Load is called for each key, a few at a time.
 	LoadMany func(ctx context.Context, keys []K) (map[K]V, error)
 
 	// LoadTimeout bounds each call of Load or LoadMany. Zero means one minute.
@@ -71,6 +71,7 @@ type Options[K comparable, V any] struct {
 	// OnRemoval is called once for each value that has left the cache. It runs
 	// with no lock held and may call the cache. It runs on the goroutine of the
 	// write or the upkeep that removed the value, so it should be quick.
+	// It is not called for a pointer, map, channel or slice that replaces itself.
 	OnRemoval func(key K, value V, cause Cause)
 
 	// WeakKeys lets an entry go once nothing else points to its key. K must be
@@ -89,7 +90,8 @@ type Options[K comparable, V any] struct {
 	// means the monotonic clock.
 	Now func() time.Time
 
-	// Logger is told of panics in OnRemoval and in loads. Nil means slog.Default.
+	// Logger is told of panics in OnRemoval and in loads, and of one failed
+	// refresh a minute. Nil means slog.Default.
 	Logger *slog.Logger
 }
 

@@ -1,6 +1,9 @@
 package local
 
 import (
+	"context"
+	"log/slog"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -67,5 +70,66 @@ func TestRefreshesAreBounded(t *testing.T) {
 			time.Sleep(2 * time.Second)
 			require.EqualValues(t, round*maxRefreshes, db.calls.Load())
 		}
+	})
+}
+
+func TestKeysWhoseLoaderHangsLeaveRefreshesForTheOthers(t *testing.T) {
+	const healthy, age = -1, 10 * time.Millisecond
+	for name, test := range map[string]struct {
+		hung        int
+		timeout     time.Duration
+		overwritten bool
+	}{
+		"one key, retried":      {1, age, false},
+		"one key, overwritten":  {1, time.Hour, true},
+		"more keys than places": {maxRefreshes + 10, 5 * age, false},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			c := newCache(t, Options[int, int]{RefreshAfterWrite: age, LoadTimeout: test.timeout,
+				Load: func(_ context.Context, key int) (int, error) {
+					if key != healthy {
+						<-t.Context().Done()
+					}
+					return 7, nil
+				}})
+			readHung := func() {
+				time.Sleep(age)
+				synctest.Wait()
+				for key := range test.hung {
+					c.Get(key)
+				}
+				if synctest.Wait(); test.overwritten {
+					c.Set(0, 0)
+				}
+			}
+			fill(c, healthy, test.hung)
+			for range 3 * maxRefreshes / test.hung {
+				readHung()
+			}
+			for range 10 {
+				readHung()
+				c.Get(healthy)
+			}
+			synctest.Wait()
+			value, _ := c.Peek(healthy)
+			require.Equal(t, 7, value, name)
+		})
+	}
+}
+
+func TestFailedRefreshesAreLoggedButNotEachOne(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var logged strings.Builder
+		c := newCache(t, Options[int, int]{
+			RefreshAfterWrite: time.Second, Logger: slog.New(slog.NewTextHandler(&logged, nil)),
+			Load: func(context.Context, int) (int, error) { return 0, errBoom },
+		})
+		c.Set(1, 1)
+		for range 90 {
+			time.Sleep(time.Second)
+			c.Get(1)
+		}
+		synctest.Wait()
+		require.Equal(t, 2, strings.Count(logged.String(), "error=boom"))
 	})
 }

@@ -3,9 +3,11 @@ package local
 import (
 	"cmp"
 	"log/slog"
+	"reflect"
 	"strconv"
 
 	"github.com/tiercache/tiercache/local/internal/entry"
+	"github.com/tiercache/tiercache/local/internal/identity"
 )
 
 // Cause says why a value left the cache.
@@ -39,8 +41,9 @@ type removal[K comparable, V any] struct {
 	cause Cause
 }
 
-// displaced reports an entry that a write removed. One that was dead by then is reported as such.
-func (c *Cache[K, V]) displaced(e *entry.Entry[K, V], cause Cause, now int64) {
+// displaced counts an entry that a write removed, and appends it to removed if
+// there is a listener. One that was dead by then gets that as its cause.
+func (c *Cache[K, V]) displaced(removed []removal[K, V], e *entry.Entry[K, V], cause Cause, now int64) []removal[K, V] {
 	if c.weak {
 		if _, _, alive := e.Unpack(); !alive {
 			cause = CauseCollected
@@ -53,23 +56,48 @@ func (c *Cache[K, V]) displaced(e *entry.Entry[K, V], cause Cause, now int64) {
 		cause = CauseExpired
 	}
 	c.counters.removed(cause, 1)
-	c.notify(e, cause)
+	if c.opts.OnRemoval == nil {
+		return removed
+	}
+	return append(removed, removal[K, V]{e, cause})
 }
 
-func (c *Cache[K, V]) notify(e *entry.Entry[K, V], cause Cause) {
-	if c.opts.OnRemoval != nil {
-		c.callListener(e, cause)
+// sameObject reports whether the listener would take the two entries' values
+// for one. It may close what it is given, so it must not be told of an object
+// that is still cached, nor of one twice.
+func (c *Cache[K, V]) sameObject(a, b *entry.Entry[K, V]) bool {
+	return c.sharedValues && c.compareObjects(a, b)
+}
+
+func (c *Cache[K, V]) compareObjects(a, b *entry.Entry[K, V]) bool {
+	if c.opts.WeakValues {
+		_, x, _ := a.Unpack()
+		_, y, _ := b.Unpack()
+		return identity.Same(reflect.ValueOf(x), reflect.ValueOf(y))
+	}
+	return identity.Same(reflect.ValueOf(&a.Value).Elem(), reflect.ValueOf(&b.Value).Elem())
+}
+
+// report tells the listener of removals. If a callback made them, the listener
+// may need the key or the load that the callback holds. It then runs on another
+// goroutine, which the callback stops waiting for if it has to wait in turn.
+func (c *Cache[K, V]) report(removed []removal[K, V]) {
+	if len(removed) > 0 && c.callbacks.Inside() {
+		kept := make([]removal[K, V], len(removed)) // so that removed can stay on its caller's stack
+		copy(kept, removed)
+		c.callbacks.Detach(nil, func() { c.callListener(kept) })
+	} else {
+		c.callListener(removed)
 	}
 }
 
 // callListener survives a panic, which would hit a caller that has nothing to
-// do with the entry and lose the rest of its batch.
-func (c *Cache[K, V]) callListener(e *entry.Entry[K, V], cause Cause) {
-	key, value, _ := e.Unpack()
-	_ = c.guard("local: OnRemoval", func() error {
-		c.opts.OnRemoval(key, value, cause)
-		return nil
-	})
+// do with the entry and lose the other removals.
+func (c *Cache[K, V]) callListener(removed []removal[K, V]) {
+	for _, r := range removed {
+		key, value, _ := r.entry.Unpack()
+		_ = c.guard("local: OnRemoval", func() { c.opts.OnRemoval(key, value, r.cause) })
+	}
 }
 
 func (c *Cache[K, V]) logger() *slog.Logger { return cmp.Or(c.opts.Logger, slog.Default()) }

@@ -2,9 +2,12 @@ package local
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"log/slog"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -43,4 +46,38 @@ func TestAPanicInTheListenerIsLoggedAndLosesNoOtherRemoval(t *testing.T) {
 func TestCausesPrintAsWords(t *testing.T) {
 	require.Equal(t, "[explicit replaced expired size collected Cause(0)]",
 		fmt.Sprintf("%v", []Cause{CauseExplicit, CauseReplaced, CauseExpired, CauseSize, CauseCollected, 0}))
+}
+
+func TestAnObjectIsReportedOnceAndOnlyWhenItHasLeft(t *testing.T) {
+	type cache = Cache[int, *object]
+	keep := func(old *object, _ bool) (*object, Action) { return old, Store }
+	for name, again := range map[string]func(*cache, *object){
+		"Set":     func(c *cache, o *object) { c.Set(1, o) },
+		"Compute": func(c *cache, _ *object) { _, _, _ = c.Compute(1, keep) },
+		"refresh": func(c *cache, _ *object) { time.Sleep(time.Minute); c.Get(1) },
+		"Set, too heavy": func(c *cache, o *object) {
+			o.name = "heavier than the bound"
+			c.Set(1, o)
+		},
+		"Compute, cleared": func(c *cache, o *object) {
+			_, _, _ = c.Compute(1, func(*object, bool) (*object, Action) { c.Clear(); return o, Store })
+		},
+	} {
+		for _, weak := range []bool{false, true} {
+			synctest.Test(t, func(t *testing.T) {
+				var log removals[int, *object]
+				o := &object{"a"}
+				c := newCache(t, Options[int, *object]{
+					OnRemoval: log.add, WeakValues: weak, RefreshAfterWrite: time.Minute, MaxWeight: 5,
+					Weigher: func(_ int, o *object) int64 { return int64(len(o.name)) },
+					Load:    func(context.Context, int) (*object, error) { return o, nil },
+				})
+				c.Set(1, o)
+				again(c, o)
+				synctest.Wait()
+				c.Delete(1)
+				require.Len(t, log.take(), 1, name)
+			})
+		}
+	}
 }

@@ -87,7 +87,7 @@ func (c *Cache[K, V]) left(d time.Duration, origin snapshot.Origin) time.Duratio
 
 func (c *Cache[K, V]) restore(r snapshot.Record[K, V], origin snapshot.Origin) bool {
 	w := write[K, V]{key: r.Key, hash: c.hash(r.Key)}
-	applied := c.claimed(&w, nil, func(old *entry.Entry[K, V], _ V) bool {
+	applied := c.claimed(&w, func(old *entry.Entry[K, V], _ V) bool {
 		if old != nil || c.shard(w.hash).loading(w.key) {
 			return false
 		}
@@ -99,7 +99,7 @@ func (c *Cache[K, V]) restore(r snapshot.Record[K, V], origin snapshot.Origin) b
 			ttl = max(c.left(r.Limit, origin), 1)
 		}
 		t, _ := c.times(r.Key, r.Value, ttl, nil)
-		w.now = c.now()
+		w.now, t.Own = c.now(), false
 		t.Deadline = min(t.Deadline, after(w.now, c.left(r.Expires, origin)))
 		if c.opts.ExpireAfterAccess > 0 {
 			t.Limit = min(t.Limit, after(w.now, c.left(r.Limit, origin)))
@@ -111,7 +111,6 @@ func (c *Cache[K, V]) restore(r snapshot.Record[K, V], origin snapshot.Origin) b
 		return true
 	})
 	if applied {
-		c.settle(&w)
 		c.catchUp(func() { c.upkeep.policy.Warm(w.entry.ID(), int(r.Frequency)) })
 	}
 	return applied && w.dropped == 0

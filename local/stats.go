@@ -44,12 +44,12 @@ func (c *counters) removed(cause Cause, n uint64) {
 	}
 }
 
-func (c *counters) loaded(took time.Duration, err error) {
+func (c *counters) loaded(took time.Duration, failed bool) {
 	c.loadTime.Add(int64(took))
-	if err == nil {
-		c.loadSuccesses.Add(1)
-	} else {
+	if failed {
 		c.loadFailures.Add(1)
+	} else {
+		c.loadSuccesses.Add(1)
 	}
 }
 

@@ -83,16 +83,17 @@ func (c *Cache[K, V]) catchUp(fn func()) {
 	fn()
 }
 
-// help is a writer's share of the upkeep.
-func (c *Cache[K, V]) help(backlog journal.Backlog) {
+// help is the share of the upkeep of a writer that found a backlog. It appends what it removes to removed.
+func (c *Cache[K, V]) help(backlog journal.Backlog, removed []removal[K, V]) (all []removal[K, V]) {
 	if backlog == journal.Full {
 		c.upkeep.mu.Lock()
-	} else if backlog == journal.Short || !c.upkeep.mu.TryLock() {
-		return
+	} else if !c.upkeep.mu.TryLock() {
+		return removed
 	}
-	defer c.unlockUpkeep()
+	defer func() { all = append(removed, c.endPass()...) }()
 	c.expireLocked(false)
 	c.applyJournalLocked()
+	return nil
 }
 
 // drainReads applies full read buffers, unless the upkeep is running. It never waits.
@@ -104,7 +105,10 @@ func (c *Cache[K, V]) drainReads() {
 }
 
 // unlockUpkeep ends a pass and reports what it removed.
-func (c *Cache[K, V]) unlockUpkeep() {
+func (c *Cache[K, V]) unlockUpkeep() { c.report(c.endPass()) }
+
+// endPass releases the upkeep's lock, and returns the removals to report.
+func (c *Cache[K, V]) endPass() []removal[K, V] {
 	u := &c.upkeep
 	c.journal.Release(u.deleted, u.evicted)
 	u.deleted, u.evicted = u.deleted[:0], u.evicted[:0]
@@ -117,9 +121,7 @@ func (c *Cache[K, V]) unlockUpkeep() {
 	removed := u.removed
 	u.removed = nil
 	u.mu.Unlock()
-	for _, r := range removed {
-		c.notify(r.entry, r.cause)
-	}
+	return removed
 }
 
 func (c *Cache[K, V]) applyJournalLocked() {

@@ -58,9 +58,11 @@ func (c *Cache[K, V]) Clear() {
 	for i := range c.shards {
 		cleared = c.clearShard(&c.shards[i], cleared[:0])
 		now := c.now()
+		var removed []removal[K, V]
 		for _, e := range cleared {
-			c.displaced(e, CauseExplicit, now)
+			removed = c.displaced(removed, e, CauseExplicit, now)
 		}
+		c.report(removed)
 	}
 }
 
@@ -74,9 +76,9 @@ func (c *Cache[K, V]) clearShard(s *shard[K, V], cleared []*entry.Entry[K, V]) [
 		cleared = append(cleared, e)
 	}
 	s.table.Clear()
-	s.flights = nil
+	s.flights.Clear()
 	for _, held := range s.claims {
-		held.cleared = true
+		held.cleared, held.loaded = true, nil
 	}
 	s.mu.Unlock()
 
@@ -100,6 +102,7 @@ type write[K comparable, V any] struct {
 	derived bool // the value was computed from the key's last
 
 	old       *entry.Entry[K, V]
+	reported  bool  // entry holds the same object as one that has already left
 	dropped   Cause // why entry was not stored after all, or zero
 	journaled bool
 	backlog   journal.Backlog
@@ -107,8 +110,12 @@ type write[K comparable, V any] struct {
 
 // prepare makes w store value. For ttl and old see [Cache.times].
 func (c *Cache[K, V]) prepare(w *write[K, V], value V, ttl time.Duration, old *entry.Entry[K, V]) {
-	t, now := c.times(w.key, value, ttl, old)
-	w.now = now
+	var t entry.Times
+	if w.derived && c.keepsDeadline(old) {
+		t, w.now = c.timesAfter(old)
+	} else {
+		t, w.now = c.times(w.key, value, ttl, old)
+	}
 	c.prepareAt(w, value, t)
 }
 
@@ -133,14 +140,14 @@ func (c *Cache[K, V]) weigh(key K, value V) int64 {
 // apply applies and settles a write that does not depend on the key's value.
 func (c *Cache[K, V]) apply(w *write[K, V]) {
 	s := c.shard(w.hash)
-	s.lockKey(w.key)
+	c.lockKey(s, w.key)
+	s.flights.Delete(w.key)
 	c.applyLocked(s, w)
 	s.mu.Unlock()
 	c.settle(w)
 }
 
 func (c *Cache[K, V]) applyLocked(s *shard[K, V], w *write[K, V]) {
-	s.supersedeLocked(w.key)
 	old, at := c.locate(s, w.hash, w.key)
 	w.old = old
 	switch e := w.entry; {
@@ -168,23 +175,38 @@ func (c *Cache[K, V]) record(w *write[K, V], event journal.Event) (id uint32) {
 	return id
 }
 
-// settle reports what w removed and does w's share of the upkeep.
+// settle does w's share of the upkeep, and reports what that and w removed.
 func (c *Cache[K, V]) settle(w *write[K, V]) {
+	var room [2]removal[K, V]
+	if removed := c.account(w, room[:0]); len(removed) > 0 {
+		c.report(removed)
+	}
+}
+
+// account is settle without the report: it appends the removals to removed.
+func (c *Cache[K, V]) account(w *write[K, V], removed []removal[K, V]) []removal[K, V] {
 	switch {
 	case w.old == nil:
 	case w.entry == nil:
-		c.displaced(w.old, CauseExplicit, w.now)
+		removed = c.displaced(removed, w.old, CauseExplicit, w.now)
 	default:
 		if !w.journaled && c.reads.Update(w.old.ID()) {
 			c.drainReads()
 		}
-		c.displaced(w.old, CauseReplaced, w.now)
+		if all := c.displaced(removed, w.old, CauseReplaced, w.now); !c.sameObject(w.old, w.entry) {
+			removed = all
+		}
 	}
 	if w.dropped != 0 {
-		c.displaced(w.entry, w.dropped, w.now)
+		if all := c.displaced(removed, w.entry, w.dropped, w.now); !w.reported {
+			removed = all
+		}
 	}
 	if w.journaled {
 		c.alarm.soon()
-		c.help(w.backlog)
+		if w.backlog != journal.Short {
+			removed = c.help(w.backlog, removed)
+		}
 	}
+	return removed
 }

@@ -54,7 +54,7 @@ type timed[K comparable, V any] struct {
 
 type scheduled[K comparable, V any] struct {
 	timed[K, V]
-	limit     int64
+	limit     int64 // Times.Limit and Times.Own: see packLimit
 	refreshAt moment
 }
 
@@ -68,14 +68,27 @@ type Times struct {
 	Deadline  int64 // when it expires
 	Limit     int64 // how far reads may move the deadline
 	RefreshAt int64 // when a read starts a refresh
+	Own       bool  // the lifetime was given for this entry, in place of the cache's
+}
+
+// farthest is the latest limit that leaves room for a flag: about 146 years. Any later is Never.
+const farthest = Never >> 1
+
+// packLimit puts t.Own into the lowest bit of t.Limit, to keep the entry a word smaller.
+func packLimit(t Times) int64 {
+	packed := max(min(t.Limit, farthest), -farthest) << 1
+	if t.Own {
+		packed |= 1
+	}
+	return packed
 }
 
 // New returns the smallest entry that holds t. With movable set it has a
 // deadline even if that is Never.
 func New[K comparable, V any](hash uint32, key K, value V, t Times, movable bool) *Entry[K, V] {
 	switch {
-	case t.Limit != Never || t.RefreshAt != Never:
-		e := &scheduled[K, V]{limit: t.Limit}
+	case t.Limit != Never || t.RefreshAt != Never || t.Own:
+		e := &scheduled[K, V]{limit: packLimit(t)}
 		e.Entry = Entry[K, V]{key, value, hash, shapeScheduled << shapeShift}
 		e.deadline.at = t.Deadline
 		e.refreshAt.at = t.RefreshAt
@@ -94,7 +107,7 @@ func New[K comparable, V any](hash uint32, key K, value V, t Times, movable bool
 func NewWeak[K comparable, V any](hash uint32, key K, value V, t Times, weakKey, weakValue bool) *Entry[K, V] {
 	e := &weakly[K, V]{}
 	e.Entry = Entry[K, V]{key, value, hash, shapeWeak << shapeShift}
-	e.limit = t.Limit
+	e.limit = packLimit(t)
 	e.deadline.at = t.Deadline
 	e.refreshAt.at = t.RefreshAt
 	if weakKey {
@@ -161,10 +174,22 @@ func (e *Entry[K, V]) MoveDeadline(from, to int64) bool {
 // Times returns the entry's times.
 func (e *Entry[K, V]) Times() Times {
 	if e.meta>>shapeShift < shapeScheduled {
-		return Times{e.Deadline(), Never, Never}
+		return Times{e.Deadline(), Never, Never, false}
 	}
 	s := (*scheduled[K, V])(unsafe.Pointer(e))
-	return Times{s.deadline.load(), s.limit, s.refreshAt.load()}
+	t := Times{s.deadline.load(), s.limit >> 1, s.refreshAt.load(), s.limit&1 != 0}
+	if t.Limit == farthest {
+		t.Limit = Never
+	}
+	return t
+}
+
+// RefreshAt is Times().RefreshAt.
+func (e *Entry[K, V]) RefreshAt() int64 {
+	if e.meta>>shapeShift < shapeScheduled {
+		return Never
+	}
+	return (*scheduled[K, V])(unsafe.Pointer(e)).refreshAt.load()
 }
 
 // MoveRefresh changes the refresh time if it is still from.

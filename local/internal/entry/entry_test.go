@@ -9,12 +9,15 @@ import (
 )
 
 func TestEveryShapeKeepsItsTimesAndID(t *testing.T) {
-	for _, times := range []Times{{Never, Never, Never}, {1, Never, Never}, {1, 2, Never}, {Never, Never, 3}} {
+	for _, times := range []Times{
+		{Never, Never, Never, false}, {1, Never, Never, false}, {1, 2, Never, false}, {Never, Never, 3, false},
+		{Never, Never, Never, true}, {-2, -1, 3, true},
+	} {
 		e := New(7, "key", 1.5, times, false)
 		e.SetID(MaxID)
 		require.Equal(t, times, e.Times())
 		require.EqualValues(t, MaxID, e.ID())
-		require.Equal(t, times == Times{Never, Never, Never}, e.Plain())
+		require.Equal(t, times == Times{Never, Never, Never, false}, e.Plain())
 		require.False(t, e.MoveDeadline(9, 10))
 		require.Equal(t, !e.Plain(), e.MoveDeadline(times.Deadline, 10))
 	}
