@@ -8,6 +8,7 @@ import (
 	"html/template"
 	"log/slog"
 	"net/http"
+	"strings"
 
 	"github.com/tiercache/tiercache/tiered"
 )
@@ -91,7 +92,7 @@ func (h handlers) page(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h handlers) list(w http.ResponseWriter, r *http.Request) error {
-	q, err := parseListing(r.URL.Query())
+	q, err := readListing(r)
 	if err != nil {
 		return err
 	}
@@ -168,6 +169,13 @@ func (h handlers) health(w http.ResponseWriter, _ *http.Request) error {
 	health, status := h.catalog.Cache.Health(), http.StatusOK
 	if !health.Ready {
 		status = http.StatusServiceUnavailable
+	}
+	// Anyone may ask, and the error after a problem's colon can name a server
+	// or a user. The cache has logged it.
+	for i, problem := range health.Problems {
+		if part, _, hasCause := strings.Cut(problem, ":"); hasCause {
+			health.Problems[i] = part + ": see the node's log"
+		}
 	}
 	return Reply(w, status, struct {
 		Ready    bool     `json:"ready"`

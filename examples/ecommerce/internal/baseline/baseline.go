@@ -56,7 +56,7 @@ func (s *Shop) get(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *Shop) list(w http.ResponseWriter, r *http.Request) error {
-	ids, err := shop.ParseIDs(r.URL.Query().Get("ids"))
+	ids, err := shop.ReadIDs(r)
 	if err != nil {
 		return err
 	}

@@ -37,23 +37,23 @@ type trafficState struct {
 // setTraffic starts traffic at a rate, or stops it if that is 0.
 func (d *Dashboard) setTraffic(w http.ResponseWriter, r *http.Request) error {
 	body, err := shop.ReadJSON[struct {
-		Rate int `json:"rate"`
+		Rate *int `json:"rate"`
 	}](w, r)
 	if err != nil {
 		return err
 	}
-	if body.Rate < 0 || body.Rate > maxRate {
+	if body.Rate == nil || *body.Rate < 0 || *body.Rate > maxRate {
 		return fmt.Errorf("%w: rate must be from 0 to %d", shop.ErrInvalid, maxRate)
 	}
 	var test *loadtest.Test
-	if rate := float64(body.Rate); rate > 0 {
+	if rate := float64(*body.Rate); rate > 0 {
 		test, err = loadtest.New(r.Context(), loadtest.Config{Nodes: d.nodes, Rate: rate,
 			Writes: min(writesPerSec, rate/10), Requests: int(rate * trafficLength.Seconds()), Skew: skew})
 		if err != nil {
 			return err
 		}
 	}
-	d.traffic.replace(test, body.Rate)
+	d.traffic.replace(test, *body.Rate)
 	return shop.Reply(w, http.StatusOK, d.traffic.state(), nil)
 }
 
