@@ -8,6 +8,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/fleet"
@@ -81,7 +82,8 @@ func bounded[T int | float64 | time.Duration](f *flags, define func(*T, string, 
 func (f *flags) secret(p *string, name, variable, usage string) {
 	f.StringVar(p, name, "", usage+" (or set "+variable+")")
 	f.after = append(f.after, func() error {
-		*p = cmp.Or(*p, os.Getenv(variable))
+		// A file of variables that was saved on Windows leaves a CR on each value.
+		*p = strings.TrimSpace(cmp.Or(*p, os.Getenv(variable)))
 		return nil
 	})
 }
@@ -90,12 +92,16 @@ func (f *flags) token(p *string) {
 	f.secret(p, "token", "SHOP_TOKEN", "the `token` that writes and fault switches need")
 }
 
+func (f *flags) column() *string {
+	return f.String("column", "", "the trace's `column` of keys, by number or heading; 0 is the whole line (default: the whole line, or what follows a time)")
+}
+
 // fleet defines the flags of every command that starts nodes.
 func (f *flags) fleet(config *fleet.Config, level slog.Level) {
 	config.Log = slog.New(slog.NewTextHandler(f.console.log, &slog.HandlerOptions{Level: level}))
 	bounded(f, f.IntVar, &config.Nodes, "nodes", 3, 1, maxNodes, "how many cache nodes to run")
 	bounded(f, f.IntVar, &config.Products, "products", defaultProducts, 1, maxProducts, "how many products to generate if the table is missing")
-	f.secret(&config.Redis, "redis", "SHOP_REDIS", "a real Redis, Sentinel or Cluster, as a redis:// or rediss:// `URL`, in place of the embedded one")
+	f.secret(&config.Redis, "redis", "SHOP_REDIS", "a real Redis, Sentinel or Cluster, as a redis:// or rediss:// `URL` or host:port, in place of the embedded one")
 	f.secret(&config.Database, "db", "SHOP_DB", "mysql://user:password@host:port/name or the `path` of a SQLite file, in place of a temporary one")
 	bounded(f, f.DurationVar, &config.RedisBudget, "redis-budget", 0, 0, time.Minute,
 		"how long a read waits for Redis (default 20ms, and more for the embedded one)")

@@ -44,12 +44,16 @@ func parseLoadPlan(c console, args []string) (p loadPlan, err error) {
 	bounded(f, f.DurationVar, &p.duration, "duration", 30*time.Second, time.Millisecond, time.Hour, "how long to measure; a trace runs once unless this is given")
 	bounded(f, f.Float64Var, &p.Skew, "zipf", 1.2, 0, 10, "the skew of the keys' popularity; 0 is uniform")
 	f.StringVar(&p.tracePath, "trace", "", "take the keys from this `file` in place of a Zipf distribution")
+	column := f.column()
 	bounded(f, f.IntVar, &p.warm, "warm", 300_000, 0, 100_000_000, "reads on each node before measuring; none with a trace or with no cache unless this is given")
 	faults := f.String("faults", "", "`faults` to switch on in turn, between commas: freeze, stop, drop")
 	bounded(f, f.DurationVar, &p.maxP99, "max-p99", 50*time.Millisecond, 0, time.Minute, "the requirement on the reads' p99; 0 for none")
 	bounded(f, f.Float64Var, &p.minLocal, "min-l1", 95, 0, 100, "the requirement on the L1 hit rate, in percent; none with a trace, faults or a baseline unless this is given")
 	if p.urls, err = f.parse(args); err != nil {
 		return p, err
+	}
+	if *column != "" && p.tracePath == "" {
+		return p, errors.New("-column needs -trace")
 	}
 	if p.Writes > p.Rate {
 		return p, errors.New("-writes must not be above -rate")
@@ -65,7 +69,7 @@ func parseLoadPlan(c console, args []string) (p loadPlan, err error) {
 	p.warmGiven, p.minLocalGiven = f.given("warm"), f.given("min-l1")
 	p.Requests = int(math.Ceil(p.Rate * p.duration.Seconds()))
 	if p.tracePath != "" {
-		if p.Trace, err = openTrace(f, p.tracePath, &p.shop.Config); err == nil && !f.given("duration") {
+		if p.Trace, err = openTrace(f, p.tracePath, *column, &p.shop.Config); err == nil && !f.given("duration") {
 			p.Requests = len(p.Trace.Requests)
 			p.duration = time.Duration(float64(p.Requests) / p.Rate * float64(time.Second))
 		}

@@ -29,6 +29,7 @@ func runReplay(ctx context.Context, c console, args []string) (err error) {
 	f.fleet(&nodes, slog.LevelWarn)
 	bounded(f, f.Float64Var, &config.WriteShare, "write-share", 0.01, 0, 1, "the share of requests that become price changes")
 	bounded(f, f.IntVar, &config.Workers, "workers", 4, 1, 1000, "how many requests run at once")
+	column := f.column()
 	rest, err := f.parse(args)
 	if err != nil {
 		return err
@@ -36,7 +37,7 @@ func runReplay(ctx context.Context, c console, args []string) (err error) {
 	if len(rest) != 1 {
 		return errors.New("replay takes one trace: a file with one key on each line, plain or gzip, or - for standard input")
 	}
-	if config.Trace, err = openTrace(f, rest[0], &nodes); err != nil {
+	if config.Trace, err = openTrace(f, rest[0], *column, &nodes); err != nil {
 		return err
 	}
 	if nodes.Redis == "" {
@@ -69,8 +70,8 @@ func runReplay(ctx context.Context, c console, args []string) (err error) {
 }
 
 // openTrace reads a trace, and gives a temporary catalogue a product for each of its keys.
-func openTrace(f *flags, path string, nodes *fleet.Config) (*trace.Trace, error) {
-	t, err := trace.Open(path)
+func openTrace(f *flags, path, column string, nodes *fleet.Config) (*trace.Trace, error) {
+	t, err := trace.Open(path, column)
 	if err != nil {
 		return nil, err
 	}

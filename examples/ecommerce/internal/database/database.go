@@ -9,7 +9,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"regexp"
 	"strings"
+
+	"github.com/tiercache/tiercache/examples/ecommerce/internal/connurl"
 )
 
 // format is the version of the tables, stored in shop_catalog.
@@ -40,9 +43,9 @@ func Open(ctx context.Context, address string, products int) (*DB, error) {
 	db := new(DB)
 	var err error
 	switch scheme, _, isURL := strings.Cut(address, "://"); {
-	case scheme == "mysql" || scheme == "mariadb":
+	case isURL && (strings.EqualFold(scheme, "mysql") || strings.EqualFold(scheme, "mariadb")):
 		err = db.openMySQL(ctx, address, products)
-	case scheme == "sqlite" || !isURL && !strings.Contains(address, "@"):
+	case scheme == "sqlite" || !isURL && !namesServer(address):
 		err = db.openSQLite(ctx, strings.TrimPrefix(strings.TrimPrefix(address, "sqlite:"), "//"), products)
 	default:
 		err = errors.New("want mysql://user:password@host:port/name, sqlite://PATH or the path of a SQLite file")
@@ -58,6 +61,18 @@ func Open(ctx context.Context, address string, products int) (*DB, error) {
 	db.SetMaxIdleConns(maxConnections)
 	return db, nil
 }
+
+// namesServer reports whether an address with no scheme is meant for a server,
+// as host:port or a driver's connection string is. Taken for a path, it would
+// become a new SQLite file, perhaps with a password in its name.
+func namesServer(address string) bool {
+	if _, err := os.Stat(address); err == nil {
+		return false
+	}
+	return connurl.IsHostPort(address) || serverPattern.MatchString(address)
+}
+
+var serverPattern = regexp.MustCompile(`(?i)@|^(mysql|mariadb)(:|$)|^tcp\(|\b(host|server|password|dbname)=`)
 
 // Close closes the database, and removes it if it is temporary.
 func (db *DB) Close() (err error) {

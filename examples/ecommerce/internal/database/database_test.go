@@ -107,6 +107,9 @@ func TestBadAddressesAreExplainedWithoutTheirPassword(t *testing.T) {
 	for address, want := range map[string]string{
 		"postgres://shop:s3cret@127.0.0.1/shop":  "want mysql://",
 		"shop:s3cret@tcp(127.0.0.1:3306)/shop":   "want mysql://",
+		"127.0.0.1:3306":                         "want mysql://",
+		"localhost:3306/shop":                    "want mysql://",
+		"Server=localhost;Password=s3cret":       "want mysql://",
 		"mysql://shop:s3cret@127.0.0.1:3306":     "want mysql://",
 		"mysql://shop:s3cret/x@127.0.0.1/shop":   "percent-encode",
 		filepath.Join(t.TempDir(), "no", "s.db"): filepath.Join("no", "s.db"),

@@ -32,8 +32,12 @@ type Target struct {
 
 // Parse reads a URL in go-redis's syntax. With master_name it names Sentinels;
 // with addr or cluster=true, a cluster. For rediss://, ca_file names the
-// certificates to trust, and cert_file and key_file the client's own.
+// certificates to trust, and cert_file and key_file the client's own. A bare
+// host:port is one server.
 func Parse(raw string) (*Target, error) {
+	if connurl.IsHostPort(raw) {
+		raw = "redis://" + raw
+	}
 	u, err := connurl.Parse(raw)
 	if err != nil {
 		return nil, err

@@ -41,6 +41,14 @@ func TestPasswordAndDatabaseNumber(t *testing.T) {
 	assert.Error(t, write(t, "redis://"+server.Addr()))
 }
 
+func TestAHostAndPortNeedNoScheme(t *testing.T) {
+	server := miniredis.RunT(t)
+	require.NoError(t, write(t, server.Addr()))
+	require.NoError(t, write(t, server.Addr()+"/3"))
+	assert.True(t, server.Exists("a"))
+	assert.True(t, server.DB(3).Exists("a"))
+}
+
 func TestTLSTrustsOnlyTheGivenAuthority(t *testing.T) {
 	web := httptest.NewTLSServer(nil) // for its certificate
 	web.Close()
@@ -75,7 +83,11 @@ func TestCluster(t *testing.T) {
 
 func TestBadURLsAreExplainedWithoutTheirPassword(t *testing.T) {
 	for address, want := range map[string]string{
-		"127.0.0.1:6379":                            "URL",
+		":s3cret@127.0.0.1:6379":                    "scheme://host:port",
+		"127.0.0.1:7000,127.0.0.1:7001":             "scheme://host:port",
+		"redis://127.0.0.1:7000,127.0.0.1:7001":     "one host",
+		"redis://127.0.0.1:port":                    "port of digits",
+		"redis://127.0.0.1?db=1;password=s3cret":    "join parameters with &",
 		"http://:s3cret@127.0.0.1":                  "scheme",
 		"redis://:s3cret@127.0.0.1/x":               "database number",
 		"redis://:s3cret@127.0.0.1?colour=red":      "colour",

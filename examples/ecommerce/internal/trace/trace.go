@@ -1,20 +1,13 @@
-// Package trace reads access traces: text with one key on each line.
+// Package trace reads access traces: text with one request on each line.
 package trace
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strings"
-	"unicode"
-
-	textunicode "golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 )
 
 // Limits on a trace. At the second, its requests take 400 MB.
@@ -23,13 +16,16 @@ const (
 	maxRequests = 100_000_000
 )
 
+// sampleLines is how many lines show whether a trace has columns.
+const sampleLines = 1000
+
 // A Trace is a sequence of requests. Its keys are numbered from 0 in order of
 // first use, so any text works as a key.
 type Trace struct {
 	Requests []int32
 	Keys     int // how many distinct keys there are
 
-	// Warning is set if some lines look more like headings than keys.
+	// Warning is set if the trace may not have been read as it was meant.
 	Warning string
 }
 
@@ -40,7 +36,8 @@ func (t *Trace) ProductID(i int, ids []int64) int64 {
 }
 
 // Open reads the trace in a file, or on standard input if path is "-".
-func Open(path string) (*Trace, error) {
+// column is as [Read] takes it.
+func Open(path, column string) (*Trace, error) {
 	file := os.Stdin
 	if path != "-" {
 		var err error
@@ -49,7 +46,7 @@ func Open(path string) (*Trace, error) {
 		}
 		defer file.Close()
 	}
-	t, err := Read(file)
+	t, err := Read(file, column)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -59,76 +56,86 @@ func Open(path string) (*Trace, error) {
 // Read reads a trace, plain or gzip, in UTF-8, any 8-bit encoding, or UTF-16
 // with a byte-order mark. Lines may end in LF, CRLF or CR. Space around a key
 // and blank lines do not count.
-func Read(r io.Reader) (*Trace, error) {
-	buffered := bufio.NewReader(r)
-	r = buffered
-	if magic, _ := buffered.Peek(2); bytes.Equal(magic, []byte{0x1f, 0x8b}) {
-		var err error
-		if r, err = gzip.NewReader(buffered); err != nil {
-			return nil, fmt.Errorf("the gzip data is damaged: %w", err)
-		}
-	}
-	lines := bufio.NewScanner(transform.NewReader(r, textunicode.BOMOverride(transform.Nop)))
-	lines.Buffer(nil, maxLine)
-	lines.Split(splitLines)
-
-	t, numbers, line := new(Trace), map[string]int32{}, 0
-	var words, firstWord int // keys that are not numbers, and the line of the first
-	for lines.Scan() {
-		line++
-		key := bytes.TrimFunc(lines.Bytes(), isPadding)
-		if len(key) == 0 {
-			continue
-		}
-		number, seen := numbers[string(key)]
-		if !seen {
-			if i := bytes.IndexFunc(key, isBinary); i >= 0 {
-				return nil, fmt.Errorf("line %d holds the control byte %#02x: want text with one key on each line, "+
-					"plain or gzip, in UTF-8 or in UTF-16 with a byte-order mark", line, key[i])
-			}
-			number = int32(len(numbers))
-			numbers[string(key)] = number
-			if len(bytes.TrimLeft(key, "-0123456789")) > 0 {
-				words, firstWord = words+1, cmp.Or(firstWord, line)
-			}
-		}
-		if len(t.Requests) == maxRequests {
-			return nil, fmt.Errorf("more than %d requests; replay a part of it", maxRequests)
-		}
-		t.Requests = append(t.Requests, number)
-	}
-	switch err := lines.Err(); {
-	case errors.Is(err, bufio.ErrTooLong):
-		return nil, fmt.Errorf("line %d is longer than %d bytes: want one key on each line", line+1, maxLine)
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		return nil, fmt.Errorf("the gzip data is cut short at line %d", line)
-	case err != nil:
+//
+// column is the number, from 1, or the heading of the column that holds the
+// keys, or [WholeLine]. If it is empty, the key is the whole line, unless the
+// lines have a time and one other column.
+func Read(r io.Reader, column string) (*Trace, error) {
+	lines, err := newLineReader(r)
+	if err != nil {
 		return nil, err
-	case len(t.Requests) == 0:
+	}
+	var first []string
+	var places []int
+	for len(first) < sampleLines && lines.next() {
+		first, places = append(first, lines.text), append(places, lines.number)
+	}
+	if lines.err != nil {
+		return nil, lines.err
+	}
+	b := builder{numbers: map[string]int32{}}
+	if b.layout, err = findLayout(first, column); err != nil {
+		return nil, err
+	}
+	for i := b.layout.skip; i < len(first) && err == nil; i++ {
+		err = b.add(first[i], places[i])
+	}
+	for err == nil && lines.next() {
+		err = b.add(lines.text, lines.number)
+	}
+	if err = cmp.Or(err, lines.err); err != nil {
+		return nil, err
+	}
+	if len(b.requests) == 0 {
 		return nil, errors.New("no keys: want one on each line")
 	}
-	t.Keys = len(numbers)
-	if words > 0 && words <= t.Keys/10 {
-		t.Warning = fmt.Sprintf("the keys are numbers but for %d, the first on line %d; every line counts as a key, so remove any heading", words, firstWord)
-	}
-	return t, nil
+	return &Trace{Requests: b.requests, Keys: len(b.numbers), Warning: b.warning()}, nil
 }
 
-// isPadding includes the byte-order marks left inside files that were joined,
-// and the mark that DOS tools put at the end.
-func isPadding(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("\ufeff\u200b\x1a", r) }
+// A builder numbers the keys of a trace.
+type builder struct {
+	layout   layout
+	requests []int32
+	numbers  map[string]int32
 
-func isBinary(r rune) bool { return r < ' ' && r != '\t' }
+	words, firstWord int // keys that are not numbers, and the line of the first
+}
 
-func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	switch i := bytes.IndexAny(data, "\r\n"); {
-	case i < 0 && atEOF && len(data) > 0:
-		return len(data), data, nil
-	case i < 0, data[i] == '\r' && i == len(data)-1 && !atEOF:
-		return 0, nil, nil
-	case bytes.HasPrefix(data[i:], []byte("\r\n")):
-		return i + 2, data[:i], nil
-	default:
-		return i + 1, data[:i], nil
+func (b *builder) add(text string, line int) error {
+	key, err := b.layout.key(text)
+	switch {
+	case err != nil:
+		return fmt.Errorf("line %d: %w", line, err)
+	case key == "":
+		return nil
+	case len(b.requests) == maxRequests:
+		return fmt.Errorf("more than %d requests; replay a part of it", maxRequests)
 	}
+	number, seen := b.numbers[key]
+	if !seen {
+		number = int32(len(b.numbers))
+		b.numbers[strings.Clone(key)] = number
+		if strings.TrimLeft(key, "-0123456789") != "" {
+			b.words, b.firstWord = b.words+1, cmp.Or(b.firstWord, line)
+		}
+	}
+	b.requests = append(b.requests, number)
+	return nil
+}
+
+func (b *builder) warning() string {
+	var warnings []string
+	if b.layout.note != "" {
+		warnings = append(warnings, b.layout.note)
+	}
+	keys := len(b.numbers)
+	if b.words > 0 && b.words <= keys/10 {
+		warnings = append(warnings, fmt.Sprintf("the keys are numbers but for %d, the first on line %d; "+
+			"every line counts as a key, so remove any heading", b.words, b.firstWord))
+	}
+	if repeats := len(b.requests) - keys; repeats <= len(b.requests)/20 {
+		warnings = append(warnings, fmt.Sprintf("only %d of %d requests repeat a key, so a cache has little to hit; "+
+			"want one request on each line, and -column if a line holds more than its key", repeats, len(b.requests)))
+	}
+	return strings.Join(warnings, ". Also, ")
 }

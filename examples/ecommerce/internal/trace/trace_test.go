@@ -35,7 +35,7 @@ func TestEveryFormOfATraceReadsTheSame(t *testing.T) {
 		"gzip":              compress("\ufeff7\n9\n7\n"),
 		"joined gzip":       compress("7\n9\n") + compress("7\n"),
 	} {
-		got, err := Read(iotest.OneByteReader(strings.NewReader(text)))
+		got, err := Read(iotest.OneByteReader(strings.NewReader(text)), "")
 		require.NoError(t, err, name)
 		assert.Equal(t, &Trace{Requests: []int32{0, 1, 0}, Keys: 2}, got, name)
 	}
@@ -53,7 +53,7 @@ func TestBadTracesAreExplained(t *testing.T) {
 		whole[:len(whole)-1] + "\x01":  "checksum",
 		"\x1f\x8b":                     "damaged",
 	} {
-		_, err := Read(strings.NewReader(text))
+		_, err := Read(strings.NewReader(text), "")
 		assert.ErrorContains(t, err, want)
 	}
 }
@@ -66,7 +66,7 @@ func TestKeysShareProductsOnlyWhenTheyMust(t *testing.T) {
 }
 
 func TestAHeadingAboveNumbersGetsAWarning(t *testing.T) {
-	got, err := Read(strings.NewReader("\nproduct_id\n0\n1\n2\n3\n4\n5\n6\n7\n8\n9\n"))
+	got, err := Read(strings.NewReader("\nproduct_id\n0\n1\n2\n3\n4\n5\n6\n7\n8\n9\n"), "")
 	require.NoError(t, err)
 	assert.Contains(t, got.Warning, "line 2")
 	assert.Equal(t, 11, got.Keys)
