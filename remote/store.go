@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/redis/go-redis/v9"
+
 	"github.com/tiercache/tiercache/versioning"
 )
 
@@ -59,6 +61,7 @@ type partition struct {
 
 	server       atomic.Pointer[string] // as last located; nil off a cluster
 	up           atomic.Bool            // no write or heartbeat has failed since the last good heartbeat
+	refusing     atomic.Bool            // the server refused the last heartbeat, and no write has failed since
 	readFailures atomic.Int32           // in a row; see readFailureLimit
 	otherCount   atomic.Bool            // nodes with another partition count were present at the last heartbeat
 }
@@ -80,8 +83,8 @@ func NewStore(link *Link, cfg Config) *Store {
 
 // Writable reports whether writes to a partition are being sent.
 func (s *Store) Writable(partition int) bool {
-	until := s.holdWritesUntil.Load()
-	return s.parts[partition].up.Load() && (until == nil || time.Until(*until) <= 0)
+	p, until := &s.parts[partition], s.holdWritesUntil.Load()
+	return (p.up.Load() || p.refusing.Load()) && (until == nil || time.Until(*until) <= 0)
 }
 
 // Readable reports whether reads of a partition are being sent.
@@ -120,6 +123,9 @@ func (s *Store) allows(c class, partition int) bool {
 // heartbeat stops all calls to the partition. Reads have a shorter budget, so it
 // takes several failures to stop them, and they stop only reads. Background work
 // stops nothing.
+//
+// A server that answers a heartbeat with an error may still take writes, as one
+// that is out of memory does. They are tried, since a deferred write dies with its node.
 func (p *partition) noteOutcome(c class, err error) {
 	switch {
 	case c == classRead && err != nil:
@@ -129,6 +135,8 @@ func (p *partition) noteOutcome(c class, err error) {
 			p.readFailures.CompareAndSwap(n, 0)
 		}
 	case c != classBackground && err != nil:
+		_, answered := errors.AsType[redis.Error](err)
+		p.refusing.Store(answered && c == classHeartbeat)
 		p.up.Store(false)
 	}
 }

@@ -1,7 +1,7 @@
 -- What a write does in Redis, for a key, a tag and a Clear.
 --
 -- Takes from record.lua: RECORD_LIFE, TAG_LAG_RETENTION, int, micros, millis,
--- callFixingType, recordField.
+-- callFixingType, recordField, checkHistory, IDENTIFY_ALWAYS.
 -- Takes from bloom.lua: openBloom, bloomAdd.
 
 local MAX_TAGS = 10000 -- members of "tags"
@@ -11,8 +11,13 @@ local MAX_RECEIPTS = 10000 -- members of "receipts"
 -- Its expiry is safe: a value with no version key is a miss.
 local VERSION_LIFE = 60000
 
--- Returns the table that the functions below take as `writer`.
-local function newWriter(part, channelPrefix, slot, schema, replicaLag)
+-- Checks the partition's history, and returns the table that the functions below
+-- take as `writer`.
+local function startWriting(part, claims, channelPrefix, slot, schema, replicaLag)
+  -- A server that is out of memory runs a script whole if its first write is a DEL.
+  -- A write must get through even then, or the old value would be back once there is room.
+  redis.call('DEL', part.prefix .. 'guard')
+  checkHistory(part, claims, IDENTIFY_ALWAYS)
   return {
     part = part,
     channelPrefix = channelPrefix,
@@ -64,7 +69,7 @@ local function raiseField(part, name, value)
   if value > recordField(part, name) then redis.call('HSET', part.record, name, int(value)) end
 end
 
--- Marks a key as being changed by an Update. The key also goes into "writers",
+-- Marks a key as being changed in the database. The key also goes into "writers",
 -- which is where a filter build finds the marked keys.
 local function addMark(part, name, token, life)
   addExpiring(part.prefix .. 'writing:' .. name, token, life)
@@ -87,7 +92,6 @@ end
 -- longer than usual.
 local function writeKey(writer, op, name, extraLife)
   local part, prefix = writer.part, writer.part.prefix
-  -- DEL comes first: it lets the rest run on a server that is out of memory.
   redis.call('DEL', prefix .. 'value:' .. writer.schema .. ':' .. name, prefix .. 'lease:' .. name)
   -- The write may have created the row, so no filter may go on ruling it out.
   writer.blooms = writer.blooms or { live = openBloom(prefix .. 'filter'), next = openBloom(prefix .. 'filter-next') }

@@ -1,8 +1,8 @@
 -- Applies writes to keys, tags and the whole partition. Programs in other languages
 -- run this script too (see docs/protocol.md), so its arguments must not change.
 --
--- Takes from record.lua: readPartition, checkHistory, IDENTIFY_ALWAYS, newReply, addItem, finish.
--- Takes from change.lua: newWriter, writeKey, writeTag, writeClear, publish.
+-- Takes from record.lua: readPartition, newReply, addItem, finish.
+-- Takes from change.lua: startWriting, writeKey, writeTag, writeClear, publish.
 --
 -- Replies with each write's seq. The flag says that Redis refused to publish.
 
@@ -18,8 +18,7 @@ local replicaLag = tonumber(ARGV[5]) -- milliseconds
 local FIRST_ITEM = 6
 
 local part, reply = readPartition(recordKey), newReply()
-checkHistory(part, claims, IDENTIFY_ALWAYS)
-local writer = newWriter(part, channelPrefix, slot, schema, replicaLag)
+local writer = startWriting(part, claims, channelPrefix, slot, schema, replicaLag)
 for i = FIRST_ITEM, #ARGV, 2 do
   local op, name = ARGV[i], ARGV[i + 1]
   if op == 'clear' then

@@ -115,7 +115,7 @@ local function startEpoch(part, claims)
   local epoch = math.max(micros(), (part.epoch or 0) + 1, (part.term or 0) + 1)
   for claimed in string.gmatch(claims, '(%d+) %d+ %d+') do epoch = math.max(epoch, claimed + 1) end
   part.epoch, part.term, part.seq, part.cleared, part.tagged = epoch, epoch, 1, 0, 0
-  -- HSET comes first so that a server out of memory refuses the whole script.
+  -- HSET comes first so that a server out of memory refuses all of this or none.
   redis.call('HSET', part.record, 'epoch', int(epoch), 'term', int(epoch), 'seq', 1, 'cleared', 0, 'tagged', 0,
     'tag_floor', 0, 'last_term', 0, 'last_seq', 0, 'born', int(millis()), 'format', 1)
   redis.call('PEXPIRE', part.record, RECORD_LIFE)

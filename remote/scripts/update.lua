@@ -1,10 +1,9 @@
 -- One of an Update's two writes. The first, before its function, leaves a mark on
 -- the key. The second, after it, removes the mark and may store the new value.
 --
--- Takes from record.lua: int, millis, callFixingType, readPartition, checkHistory,
--- IDENTIFY_ALWAYS, newReply, addItem, finish.
+-- Takes from record.lua: int, millis, callFixingType, readPartition, newReply, addItem, finish.
 -- Takes from value.lua: survivesBulkInvalidations, tagsOf, storeValue.
--- Takes from change.lua: newWriter, writeKey, addMark, addLagging, publish.
+-- Takes from change.lua: startWriting, writeKey, addMark, addLagging, publish.
 --
 -- Replies with the stored value's life, or 0. The flag says that Redis refused to publish.
 
@@ -27,8 +26,7 @@ local doubtLife = tonumber(ARGV[14] or 0) -- milliseconds in which a failed func
 local commitLikely = ARGV[15] == 'likely' -- whether such a commit is "likely" or "unlikely"
 
 local part, reply = readPartition(recordKey), newReply()
-checkHistory(part, claims, IDENTIFY_ALWAYS)
-local writer = newWriter(part, channelPrefix, slot, schema, replicaLag)
+local writer = startWriting(part, claims, channelPrefix, slot, schema, replicaLag)
 
 if step == 'begin' then
   writeKey(writer, op, name, life) -- the second write needs the version key, so it outlives the mark
