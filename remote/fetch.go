@@ -157,6 +157,11 @@ type Fill struct {
 	Lease  string
 	Sealed []byte // from [Format.Seal]
 	TTL    time.Duration
+
+	// Settled is for a value that was built from other cached values, and is
+	// otherwise zero. If the value's key, one of its tags or the whole cache was
+	// written after this seq, the value is stored only briefly.
+	Settled uint64
 }
 
 // Stored says what became of a value. Version is zero if it was not stored.
@@ -188,6 +193,7 @@ func (s *Store) fill(fills []Fill, life func(*Fill) int64) []Stored {
 			a.text(fills[i].Name, fills[i].Lease)
 			a.number(life(&fills[i]))
 			a.blob(fills[i].Sealed)
+			a.number(int64(fills[i].Settled))
 		},
 		done: func(i int, r result) {
 			if stored[i].Err = r.err; r.fields != nil {

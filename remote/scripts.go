@@ -21,6 +21,8 @@ var (
 	invalidateLua string
 	//go:embed scripts/update.lua
 	updateLua string
+	//go:embed scripts/mark.lua
+	markLua string
 	//go:embed scripts/fetch.lua
 	fetchLua string
 	//go:embed scripts/fill.lua
@@ -32,6 +34,7 @@ var (
 
 	invalidateScript = newScript(bloomLua, changeLua, invalidateLua)
 	updateScript     = newScript(valueLua, bloomLua, changeLua, updateLua)
+	markScript       = newScript(bloomLua, changeLua, markLua)
 	fetchScript      = newScript(valueLua, bloomLua, fetchLua)
 	fillScript       = newScript(valueLua, fillLua)
 	heartbeatScript  = newScript(heartbeatLua)
@@ -49,9 +52,9 @@ func newScript(parts ...string) *script {
 // specs holds every kind of command that a store sends. The last file of each
 // script names its arguments at its top.
 type specs struct {
-	fetch                                      [modes]spec
-	plainValue, plainVersion, plainSweep       spec
-	fill, invalidate, update, heartbeat, build spec
+	fetch                                            [modes]spec
+	plainValue, plainVersion, plainSweep             spec
+	fill, invalidate, mark, update, heartbeat, build spec
 }
 
 func (s *Store) newSpecs() (all specs) {
@@ -75,6 +78,8 @@ func (s *Store) newSpecs() (all specs) {
 		a.text(cfg.Schema)
 		a.number(millis(cfg.ReplicaLag))
 	}
+	all.mark = all.invalidate
+	all.mark.script = markScript
 	all.update = all.invalidate
 	all.update.script, all.update.capacity = updateScript, 1
 	all.heartbeat = spec{store: s, op: "heartbeat", class: classHeartbeat, script: heartbeatScript, capacity: 1, identifies: true}

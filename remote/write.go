@@ -14,18 +14,37 @@ type Written struct {
 
 // Write applies writes, in order. One that failed may still land, which is harmless.
 func (s *Store) Write(writes []versioning.Write) []Written {
-	written := make([]Written, len(writes))
-	s.doWrite(&s.specs.invalidate, batch{
+	return s.writeEach(&s.specs.invalidate, batch{
 		items:     len(writes),
 		partition: func(i int) int { return writes[i].Partition },
 		item:      func(a *arguments, i int) { a.text(string(writes[i].Op), writes[i].Name) },
-		done: func(i int, r result) {
-			if written[i].Err = r.err; r.fields != nil {
-				written[i].At = r.at
-				written[i].At.Seq = number(r.fields[0])
-			}
+	})
+}
+
+// WriteMarked is Write for the writes of marks. It makes each mark last for
+// life from now, or removes it if life is zero. It may be repeated, to renew a
+// mark or to restore one that Redis has lost.
+func (s *Store) WriteMarked(marks []Mark, life time.Duration) []Written {
+	return s.writeEach(&s.specs.mark, batch{
+		items:     len(marks),
+		partition: func(i int) int { return marks[i].write.Partition },
+		item: func(a *arguments, i int) {
+			a.text(string(marks[i].write.Op), marks[i].write.Name, marks[i].token)
+			a.number(max(millis(life), 0))
 		},
 	})
+}
+
+// writeEach runs a script that replies with each item's seq.
+func (s *Store) writeEach(sp *spec, b batch) []Written {
+	written := make([]Written, b.items)
+	b.done = func(i int, r result) {
+		if written[i].Err = r.err; r.fields != nil {
+			written[i].At = r.at
+			written[i].At.Seq = number(r.fields[0])
+		}
+	}
+	s.doWrite(sp, b)
 	return written
 }
 
@@ -42,13 +61,15 @@ func (s *Store) doWrite(sp *spec, b batch) {
 	s.do(sp, b)
 }
 
-// A Mark tells other nodes that an Update is between its two writes.
+// A Mark tells other nodes that a change in the database may be under way.
+// Whatever they load under it is stored only briefly.
 type Mark struct {
 	write versioning.Write
 	token string
 }
 
-// NewMark returns the mark for an Update. It is not in Redis until [Store.Begin].
+// NewMark returns a mark on what a write concerns. It is not in Redis until
+// [Store.WriteMarked] or, for an Update's key, [Store.Begin].
 func NewMark(w versioning.Write) Mark { return Mark{write: w, token: newToken()} }
 
 // Begin makes the write before an Update's function, and leaves the mark. It

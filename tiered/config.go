@@ -5,6 +5,7 @@ import (
 	"iter"
 	"reflect"
 	"time"
+	"unsafe"
 
 	"github.com/tiercache/tiercache/tiered/internal/engine/config"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
@@ -29,6 +30,7 @@ func configOf[K comparable, V any](o *Options[K, V], keys keyCodec[K]) *config.C
 		Filter:      config.Filter{ExpectedKeys: o.Filter.ExpectedKeys, FalsePositiveRate: o.Filter.FalsePositiveRate, TTL: o.Filter.TTL},
 	}
 	cfg.Load, cfg.Loader.Fallback = boxedLoad(o.Load, keys), boxedLoad(o.Loader.Fallback, keys)
+	cfg.LoadID = *(*uintptr)(unsafe.Pointer(&o.Load)) // reflect would not tell two closures of one function apart
 	if o.LoadMany != nil {
 		cfg.LoadMany = boxedLoadMany(o.LoadMany, keys)
 	}
@@ -53,21 +55,37 @@ func boxedLoad[K comparable, V any](
 
 func boxedLoadMany[K comparable, V any](
 	load func(context.Context, []K) (map[K]V, error), keys keyCodec[K],
-) func(context.Context, []state.Key) ([]state.Value, error) {
-	return func(ctx context.Context, named []state.Key) ([]state.Value, error) {
+) func(context.Context, []state.Key) ([]state.Value, bool, error) {
+	return func(ctx context.Context, named []state.Key) (values []state.Value, unmatched bool, err error) {
 		asked := make([]K, len(named))
 		for i := range named {
 			asked[i] = keys.decode(&named[i])
 		}
 		found, err := load(ctx, asked)
-		values := make([]state.Value, len(named))
-		for i := range named { // not asked, which the loader may have sorted
-			if v, ok := found[keys.decode(&named[i])]; ok {
+		if err != nil {
+			return nil, false, err
+		}
+		// Rows go by name, since keys with one name are one key even where ==
+		// tells them apart, as it does the same time in two zones.
+		values, places := make([]state.Value, len(named)), placesByName(named)
+		for key, v := range found {
+			if i, ok := places[keys.encode(key).Name]; ok {
 				values[i] = boxed(v)
+			} else {
+				unmatched = true
 			}
 		}
-		return values, err
+		return values, unmatched, nil
 	}
+}
+
+// placesByName indexes keys, which have different names.
+func placesByName(keys []state.Key) map[string]int {
+	places := make(map[string]int, len(keys))
+	for i := range keys {
+		places[keys[i].Name] = i
+	}
+	return places
 }
 
 func listNames[K comparable](

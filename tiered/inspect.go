@@ -38,18 +38,17 @@ func (c *Cache[K, V]) Inspect(ctx context.Context, keys ...K) ([]Inspection[K, V
 	if err := cmp.Or(errs.CheckBatch(len(keys)), ctx.Err()); err != nil {
 		return nil, err
 	}
-	named, err := c.keysOf(keys)
-	if err != nil {
-		return nil, err
-	}
+	named, places, refused := c.keysOf(keys)
 	local, inRedis, err := c.engine.Reader.Inspect(named)
 	found := make([]Inspection[K, V], len(keys))
 	for i, key := range keys {
 		found[i].Key = key
-		c.describe(&found[i].Local, &local[i])
-		c.describe(&found[i].Redis, &inRedis[i])
 	}
-	return found, err
+	for n, i := range places {
+		c.describe(&found[i].Local, &local[n])
+		c.describe(&found[i].Redis, &inRedis[n])
+	}
+	return found, errs.Both(err, refused)
 }
 
 func (c *Cache[K, V]) describe(to *Copy[V], held *read.Copy) {

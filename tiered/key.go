@@ -114,13 +114,16 @@ func (c *Cache[K, V]) keyOf(key K) (state.Key, error) {
 	return k, err
 }
 
-// keysOf is keyOf for a batch of reads.
-func (c *Cache[K, V]) keysOf(keys []K) (named []state.Key, err error) {
-	named = make([]state.Key, len(keys))
+// keysOf is keyOf for a batch of reads. It leaves out the keys that are too
+// long, and returns the places of the others in keys, and the first error.
+func (c *Cache[K, V]) keysOf(keys []K) (named []state.Key, places []int, refused error) {
+	named, places = make([]state.Key, 0, len(keys)), make([]int, 0, len(keys))
 	for i, key := range keys {
-		if named[i], err = c.keyOf(key); err != nil {
-			return nil, err
+		if k, err := c.keyOf(key); err == nil {
+			named, places = append(named, k), append(places, i)
+		} else if refused == nil {
+			refused = err
 		}
 	}
-	return named, nil
+	return named, places, refused
 }

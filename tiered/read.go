@@ -6,6 +6,7 @@ import (
 
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
 	"github.com/tiercache/tiercache/tiered/internal/engine/read"
+	"github.com/tiercache/tiercache/tiered/internal/engine/scope"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
 )
 
@@ -13,7 +14,7 @@ import (
 // it returns early, at the latest when the Redis call under way has used its
 // budget, and the load goes on for the other callers.
 func (c *Cache[K, V]) Get(ctx context.Context, key K) (V, error) {
-	e := c.hit(key, !c.checks)
+	e := c.hit(key, !c.checks && scope.From(ctx).Ordinary())
 	if e != nil && c.plain && e.Value != nil {
 		return e.Value.(*box[V]).value, nil
 	}
@@ -28,7 +29,7 @@ func (c *Cache[K, V]) Lookup(ctx context.Context, key K, opts ...ReadOption) (Re
 	for _, o := range opts {
 		mode |= read.Mode(o)
 	}
-	a := c.read(ctx, key, c.hit(key, !c.engine.Reader.Checks(mode)), mode)
+	a := c.read(ctx, key, c.hit(key, !c.engine.Reader.Checks(mode) && scope.From(ctx).Ordinary()), mode)
 	return Result[V]{Value: c.valueFrom(a), Source: Source(a.Source), Age: a.Age}, a.Err
 }
 
@@ -74,9 +75,10 @@ func (c *Cache[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
 		return nil, err
 	}
 	found := make(map[K]V, len(keys))
+	usable := !c.checks && scope.From(ctx).Ordinary()
 	var missed []K
 	for _, key := range keys {
-		if e := c.hit(key, !c.checks); e == nil {
+		if e := c.hit(key, usable); e == nil {
 			missed = append(missed, key)
 		} else if e.Value != nil {
 			c.engine.Reader.NoteHit(ctx, e)
@@ -87,14 +89,11 @@ func (c *Cache[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
 		return found, nil
 	}
 
-	named, err := c.keysOf(missed)
-	if err != nil {
-		return found, err
-	}
-	answers, err := c.engine.Reader.GetMany(ctx, named)
+	named, places, refused := c.keysOf(missed)
+	answers, err := c.engine.Reader.GetMany(ctx, named, refused)
 	for i, a := range answers {
 		if a.Value != nil {
-			found[missed[i]] = c.valueFrom(a)
+			found[missed[places[i]]] = c.valueFrom(a)
 		}
 	}
 	return found, err
@@ -104,19 +103,21 @@ func (c *Cache[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
 const warmBatch = 500
 
 // Warm brings keys into the local tier, from Redis or else the database, 500 at
-// a time. It stops at the first batch that fails.
+// a time. It stops at the first batch that fails. A key that is too long gets
+// an error and does not stop the others. Inside [Transact] it does nothing.
 func (c *Cache[K, V]) Warm(ctx context.Context, keys []K) error {
 	if c.engine.Closed() {
 		return ErrClosed
 	}
+	var refused error
 	for start := 0; start < len(keys); start += warmBatch {
-		named, err := c.keysOf(keys[start:min(start+warmBatch, len(keys))])
-		if err != nil {
-			return err
+		named, _, err := c.keysOf(keys[start:min(start+warmBatch, len(keys))])
+		if refused == nil {
+			refused = err
 		}
 		if err := c.engine.Reader.Warm(ctx, named); err != nil {
 			return err
 		}
 	}
-	return nil
+	return refused
 }

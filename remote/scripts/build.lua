@@ -25,7 +25,12 @@ local bits, token = string.match(header, '^1 %d+ (%d+) (%w+)')
 local bloom = openBloom(nextKey)
 local isCallers = bloom and string.sub(bloom.token, 1, #token) == token
 
-if step == 'take-over' or step == 'start' and (isCallers or not bloom) then
+-- A Clear whose transaction is open may stand for rows that the builder's scan would miss.
+local clearPending = callFixingType('ZCOUNT', part.prefix .. 'writing-all', int(millis()), '+inf') > 0
+
+if clearPending and step ~= 'abandon' then
+  addItem(reply, 0)
+elseif step == 'take-over' or step == 'start' and (isCallers or not bloom) then
   if not isCallers then
     redis.call('SET', nextKey, string.format('%-48s', header .. 'T' .. int(micros())), 'PX', life)
     redis.call('SETBIT', nextKey, int(BLOOM_HEADER * 8 + bits - 1), 0) -- grows the key to its full length

@@ -12,12 +12,14 @@ local claims = ARGV[1]
 local schema = ARGV[2]
 local shortLife = tonumber(ARGV[3]) -- milliseconds from its lease that a value may live if it may be an old row
 local replicaLag = tonumber(ARGV[4]) -- milliseconds
--- Then four arguments for each key:
+-- Then five arguments for each key:
 --   name
 --   lease   as fetch.lua returned it
 --   life    milliseconds that the value lives. 0 gives up the lease and stores nothing.
 --           A negative life stores nothing, and renews the lease for that long.
 --   sealed  the value
+--   settled 0, or for a value that was built from other cached values, a seq that the
+--           partition had reached some time before the load began
 local FIRST_ITEM = 5
 
 local part, reply = readPartition(recordKey), newReply()
@@ -35,8 +37,15 @@ local function mayHaveLagged(tags, taken)
   return false
 end
 
+-- Whether a value that was built from other cached values follows a recent write to
+-- itself. The same writer may be about to invalidate one of those other values.
+local function followsRecentWrite(settled, latestVersion, tags)
+  if settled == 0 then return false end
+  return (tonumber(latestVersion or 0) or 0) > settled or not survivesBulkInvalidations(part, settled, tags)
+end
+
 -- Returns the reply's fields for one key.
-local function fill(name, lease, life, sealed)
+local function fill(name, lease, life, sealed, settled)
   local leaseKey = part.prefix .. 'lease:' .. name
   local found = redis.call('MGET', leaseKey, part.prefix .. 'version:' .. name)
   local standingLease, latestVersion = found[1], found[2]
@@ -51,7 +60,9 @@ local function fill(name, lease, life, sealed)
   local token, basis, taken, marked = parseLease(part, lease)
   if not token or life == 0 then return 0 end
   local tags = tagsOf(sealed)
-  if marked or mayHaveLagged(tags, taken) then life = math.min(life, shortLife - math.abs(millis() - taken)) end
+  if marked or mayHaveLagged(tags, taken) or followsRecentWrite(settled, latestVersion, tags) then
+    life = math.min(life, shortLife - math.abs(millis() - taken))
+  end
   if life <= 0 or not survivesBulkInvalidations(part, basis, tags) then return 0 end
 
   -- A key with no version takes the present seq. So does one whose version is ahead
@@ -61,5 +72,7 @@ local function fill(name, lease, life, sealed)
   return version, life
 end
 
-for i = FIRST_ITEM, #ARGV, 4 do addItem(reply, fill(ARGV[i], ARGV[i + 1], tonumber(ARGV[i + 2]), ARGV[i + 3])) end
+for i = FIRST_ITEM, #ARGV, 5 do
+  addItem(reply, fill(ARGV[i], ARGV[i + 1], tonumber(ARGV[i + 2]), ARGV[i + 3], tonumber(ARGV[i + 4])))
+end
 return finish(part, reply, false)

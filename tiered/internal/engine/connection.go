@@ -2,6 +2,7 @@ package engine
 
 import (
 	"reflect"
+	"slices"
 	"sync"
 	"time"
 
@@ -18,6 +19,30 @@ type connection struct {
 	subscriber *invalidation.Subscriber
 	opened     time.Time // heartbeats keep time from it, so that they leave together
 	users      int       // guarded by connections.mu
+	caches     []cacheID // the same
+}
+
+// A cacheID says whose values a cache reads, and where its own come from.
+type cacheID struct {
+	name, schema string
+	load         uintptr
+}
+
+// register records a cache until unregister is called. It reports whether
+// another cache on the client reads the same values and loads them differently.
+func (c *connection) register(id cacheID) (conflicts bool, unregister func()) {
+	connections.mu.Lock()
+	defer connections.mu.Unlock()
+	conflicts = slices.ContainsFunc(c.caches, func(other cacheID) bool {
+		return other.name == id.name && other.schema == id.schema && other.load != id.load
+	})
+	c.caches = append(c.caches, id)
+	return conflicts, func() {
+		connections.mu.Lock()
+		defer connections.mu.Unlock()
+		i := slices.Index(c.caches, id)
+		c.caches = slices.Delete(c.caches, i, i+1)
+	}
 }
 
 // connections holds the clients of open caches, and nothing once they are closed.

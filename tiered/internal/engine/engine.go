@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -24,6 +25,7 @@ import (
 	"github.com/tiercache/tiercache/tiered/internal/engine/loader"
 	"github.com/tiercache/tiercache/tiered/internal/engine/read"
 	"github.com/tiercache/tiercache/tiered/internal/engine/report"
+	"github.com/tiercache/tiercache/tiered/internal/engine/scope"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
 	"github.com/tiercache/tiercache/tiered/internal/engine/tasks"
 	"github.com/tiercache/tiercache/tiered/internal/engine/upkeep"
@@ -40,12 +42,12 @@ type Engine struct {
 	Writer *write.Writer
 	Report *report.Reporter
 
-	tasks      *tasks.Group
-	loader     *loader.Loader
-	values     *values.Preparer
-	store      *remote.Store         // nil without Redis
-	filter     *upkeep.FilterBuilder // nil without a filter
-	disconnect func()
+	tasks   *tasks.Group
+	loader  *loader.Loader
+	values  *values.Preparer
+	store   *remote.Store         // nil without Redis
+	filter  *upkeep.FilterBuilder // nil without a filter
+	onClose []func()              // these undo the connection to Redis, last first
 }
 
 // closeWait bounds how long Close waits for users' functions.
@@ -57,7 +59,7 @@ func New(cfg *config.Config) (*Engine, error) {
 	if err := cfg.Validate(); err != nil {
 		return nil, err
 	}
-	e := &Engine{Config: cfg, Report: report.New(cfg.Name, cfg.Logger, cfg.Observers), tasks: tasks.NewGroup(), disconnect: func() {}}
+	e := &Engine{Config: cfg, Report: report.New(cfg.Name, cfg.Logger, cfg.Observers), tasks: tasks.NewGroup()}
 	wake := tasks.NewWakeups()
 	watcher := &watch.Watcher{Config: cfg, Report: e.Report, Tasks: e.tasks, Wake: wake}
 	if err := e.build(watcher, wake); err != nil {
@@ -73,11 +75,7 @@ func New(cfg *config.Config) (*Engine, error) {
 	}
 	if e.store != nil {
 		e.tasks.Go(e.Writer.Replay)
-		unlisten, release := watcher.Start(), e.disconnect
-		e.disconnect = func() {
-			unlisten()
-			release()
-		}
+		e.onClose = append(e.onClose, watcher.Start())
 	}
 	return e, nil
 }
@@ -108,7 +106,7 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 	}
 	watcher.State = e.State
 
-	e.loader = loader.New(e.tasks.Context(), cfg, e.Report)
+	e.loader = loader.New(e.tasks.Context(), cfg, e.State, e.Report)
 	e.values = values.NewPreparer(cfg, e.State, e.Report)
 	e.Writer = &write.Writer{Config: cfg, State: e.State, Store: e.store, Values: e.values, Report: e.Report, Tasks: e.tasks, Wake: wake}
 	e.Reader = &read.Reader{
@@ -138,11 +136,16 @@ func (e *Engine) connect(watcher *watch.Watcher) error {
 	if err != nil {
 		return errs.Option("Redis", err)
 	}
-	e.disconnect = release
+	valueSchema := schema.Of(cfg.ValueType, cfg.Values.Codec.Name(), cfg.Values.Tags != nil)
+	conflicts, unregister := conn.register(cacheID{cfg.Name, valueSchema, cfg.LoadID})
+	if conflicts {
+		e.Report.SharedName()
+	}
+	e.onClose = append(e.onClose, release, unregister)
 	cfg.Remote.Partitions = cmp.Or(cfg.Remote.Partitions, conn.link.DefaultPartitions())
 	e.store = remote.NewStore(conn.link, remote.Config{
 		Name: cfg.Name, Channel: invalidation.ChannelPrefix(cfg.Name),
-		Schema:     schema.Of(cfg.ValueType, cfg.Values.Codec.Name(), cfg.Values.Tags != nil),
+		Schema:     valueSchema,
 		Partitions: cfg.Remote.Partitions, ReadBudget: cfg.Remote.ReadBudget, WriteBudget: cfg.Remote.WriteBudget,
 		Bound: cfg.MaxStaleness, ReplicaLag: cfg.Consistency.ReplicaLag, Filter: cfg.Filter.Keys != nil,
 		LeaseLife: cfg.Remote.LeaseWait + config.Grace, MarkLife: cfg.MarkLife(),
@@ -166,6 +169,12 @@ func (e *Engine) Close() error {
 	return e.Writer.Flush()
 }
 
+func (e *Engine) disconnect() {
+	for _, undo := range slices.Backward(e.onClose) {
+		undo()
+	}
+}
+
 // Closed reports whether Close has been called.
 func (e *Engine) Closed() bool { return e.tasks.Stopped() }
 
@@ -185,5 +194,6 @@ func (e *Engine) RebuildFilter(ctx context.Context) error {
 	if e.filter == nil {
 		return errs.Option("Filter.Keys", errors.New("is not set"))
 	}
-	return e.filter.Rebuild(ctx)
+	// The filter is for everybody, so it must not be listed from a transaction's view.
+	return e.filter.Rebuild(scope.Outside(ctx))
 }

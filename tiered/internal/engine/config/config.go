@@ -22,8 +22,11 @@ type Config struct {
 	Redis redis.UniversalClient
 
 	Load func(context.Context, state.Key) (state.Value, error)
-	// LoadMany returns a value for each key, in order, with nil for a missing row.
-	LoadMany func(context.Context, []state.Key) ([]state.Value, error)
+	// LoadMany returns a value for each key, in order, with nil for a missing
+	// row. Unmatched says that it was also given rows that belong to no key.
+	LoadMany func(context.Context, []state.Key) (_ []state.Value, unmatched bool, _ error)
+	// LoadID is the same in two caches if they were given the very same Load.
+	LoadID   uintptr
 	NotFound error
 
 	KeyType, ValueType reflect.Type

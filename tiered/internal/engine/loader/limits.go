@@ -21,6 +21,9 @@ var (
 	errBreakerOpen = fmt.Errorf("%w: its circuit breaker is open", errs.Overloaded)
 	errTooMany     = fmt.Errorf("%w: Loader.MaxConcurrent loads are running", errs.Overloaded)
 	errTooFast     = fmt.Errorf("%w: loads exceed Loader.MaxPerSecond", errs.Overloaded)
+
+	// errNotCounted is the outcome to record for a load that the breaker is to ignore.
+	errNotCounted = errors.New("not counted")
 )
 
 // limits decides which loads run. A nil field is no limit.
@@ -47,7 +50,9 @@ func newLimits(o *config.Loader, r *report.Reporter) *limits {
 			Timeout:     o.BreakFor,
 			ReadyToTrip: func(n gobreaker.Counts) bool { return int64(n.ConsecutiveFailures) >= int64(o.BreakAfter) },
 			// These errors say nothing about the health of the database.
-			IsExcluded: func(err error) bool { return errors.Is(err, errs.Closed) || errors.Is(err, errs.Overloaded) },
+			IsExcluded: func(err error) bool {
+				return errors.Is(err, errNotCounted) || errors.Is(err, errs.Closed) || errors.Is(err, errs.Overloaded)
+			},
 			OnStateChange: func(_ string, _, to gobreaker.State) {
 				switch to {
 				case gobreaker.StateOpen:

@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -16,6 +17,7 @@ import (
 	"github.com/tiercache/tiercache/tiered/internal/engine/config"
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
 	"github.com/tiercache/tiercache/tiered/internal/engine/report"
+	"github.com/tiercache/tiercache/tiered/internal/engine/scope"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
 )
 
@@ -25,14 +27,15 @@ const ParallelLoads = 16
 // A Loader loads the rows of one cache. It is safe for concurrent use.
 type Loader struct {
 	cfg    *config.Config
+	state  *state.State
 	report *report.Reporter
 	life   context.Context
 	limits *limits
 }
 
 // New returns a loader whose loads fail once life has ended.
-func New(life context.Context, cfg *config.Config, r *report.Reporter) *Loader {
-	return &Loader{cfg: cfg, report: r, life: life, limits: newLimits(&cfg.Loader, r)}
+func New(life context.Context, cfg *config.Config, s *state.State, r *report.Reporter) *Loader {
+	return &Loader{cfg: cfg, state: s, report: r, life: life, limits: newLimits(&cfg.Loader, r)}
 }
 
 // A Result is what the database said about one key. With no Value and no Err,
@@ -40,16 +43,8 @@ func New(life context.Context, cfg *config.Config, r *report.Reporter) *Loader {
 type Result struct {
 	Value state.Value
 	Err   error
-}
-
-// callKey is the context key of a loader call. It is distinct for each cache,
-// since a loader may read other caches.
-type callKey struct{ *Loader }
-
-// Within returns the loader call that a context belongs to, or nil.
-func (l *Loader) Within(ctx context.Context) *loads.Call[string] {
-	call, _ := ctx.Value(callKey{l}).(*loads.Call[string])
-	return call
+	// Parts are the cached values that the loader built it from.
+	Parts scope.Parts
 }
 
 // Load loads keys for the read that group stands for: with one call of LoadMany
@@ -58,15 +53,19 @@ func (l *Loader) Load(ctx context.Context, group *loads.Group, keys []state.Key,
 	if batch && l.cfg.LoadMany != nil {
 		return l.loadMany(ctx, group, keys)
 	}
-	if len(keys) == 1 {
-		return []Result{l.loadOne(ctx, group, keys[0])}
-	}
 	results := make([]Result, len(keys))
+	// A transaction has one connection, which takes one query at a time.
+	if len(keys) == 1 || scope.From(ctx).Transaction() != nil {
+		for i := range keys {
+			results[i] = l.loadOne(ctx, group, keys[i:i+1])
+		}
+		return results
+	}
 	var running errgroup.Group
 	running.SetLimit(min(cmp.Or(l.cfg.Loader.MaxConcurrent, ParallelLoads), ParallelLoads))
 	for i := range keys {
 		running.Go(func() error {
-			results[i] = l.loadOne(ctx, group, keys[i])
+			results[i] = l.loadOne(ctx, group, keys[i:i+1])
 			return nil
 		})
 	}
@@ -74,10 +73,11 @@ func (l *Loader) Load(ctx context.Context, group *loads.Group, keys []state.Key,
 	return results
 }
 
-func (l *Loader) loadOne(ctx context.Context, group *loads.Group, k state.Key) Result {
+// loadOne calls Load for the one key in keys.
+func (l *Loader) loadOne(ctx context.Context, group *loads.Group, keys []state.Key) Result {
 	var v state.Value
-	err := l.call(ctx, group, "load", []string{k.Name}, func(ctx context.Context) (err error) {
-		if v, err = l.cfg.Load(ctx, k); l.isNotFound(err) {
+	parts, err := l.call(ctx, group, "load", keys, func(ctx context.Context) (err error) {
+		if v, err = l.cfg.Load(ctx, keys[0]); l.isNotFound(err) {
 			v, err = nil, nil
 		}
 		return err
@@ -85,26 +85,37 @@ func (l *Loader) loadOne(ctx context.Context, group *loads.Group, k state.Key) R
 	if err != nil {
 		return Result{Err: err}
 	}
-	return Result{Value: v}
+	return Result{Value: v, Parts: parts}
 }
 
 func (l *Loader) loadMany(ctx context.Context, group *loads.Group, keys []state.Key) []Result {
-	names := make([]string, len(keys))
-	for i := range keys {
-		names[i] = keys[i].Name
-	}
 	var found []state.Value
-	err := l.call(ctx, group, "load_many", names, func(ctx context.Context) (err error) {
-		if found, err = l.cfg.LoadMany(ctx, keys); l.isNotFound(err) {
+	var unmatched bool
+	parts, err := l.call(ctx, group, "load_many", keys, func(ctx context.Context) (err error) {
+		if found, unmatched, err = l.cfg.LoadMany(ctx, keys); l.isNotFound(err) {
 			// It does not say which rows are missing, and must not pass for saying that all are.
 			err = errors.New("tiered: LoadMany must leave missing rows out, but returned: " + err.Error())
 		}
 		return err
 	})
+	if err != nil {
+		return slices.Repeat([]Result{{Err: err}}, len(keys))
+	}
+
+	// A row under a key that nobody asked for may be that of a key which seems
+	// to be missing, as when the database ignores case. Only Load can tell.
 	results := make([]Result, len(keys))
-	for i := range results {
-		if results[i].Err = err; err == nil {
-			results[i].Value = found[i]
+	var doubtful []state.Key
+	var places []int
+	for i, v := range found {
+		if results[i] = (Result{Value: v, Parts: parts}); v == nil && unmatched {
+			doubtful, places = append(doubtful, keys[i]), append(places, i)
+		}
+	}
+	if len(doubtful) > 0 {
+		l.report.UnmatchedRows(doubtful[0].Name)
+		for n, result := range l.Load(ctx, group, doubtful, false) {
+			results[places[n]] = result
 		}
 	}
 	return results
@@ -114,33 +125,55 @@ func (l *Loader) isNotFound(err error) bool {
 	return errors.Is(err, errs.NotFound) || l.cfg.NotFound != nil && errors.Is(err, l.cfg.NotFound)
 }
 
-// call runs load for the named keys. Its context has the values of ctx but not
-// its end, since other callers may be waiting. After an error load may still be
-// running, so the caller must not touch what it writes.
-func (l *Loader) call(ctx context.Context, group *loads.Group, op string, names []string, load func(context.Context) error) error {
-	outer := l.Within(ctx)
-	release, record, err := l.limits.admit(l.life, outer != nil)
-	if err != nil {
-		return err
+const who = "tiered: the loader"
+
+// call runs load for keys, under the limits and the timeout. After an error load
+// may still be running, so the caller must not touch what it writes.
+func (l *Loader) call(ctx context.Context, group *loads.Group, op string, keys []state.Key, load func(context.Context) error) (scope.Parts, error) {
+	within := scope.From(ctx)
+	inTransaction := within.Transaction() != nil
+	if !inTransaction {
+		ctx = context.WithoutCancel(ctx) // other callers may be waiting for it
+	} else if err := ctx.Err(); err != nil {
+		return scope.Parts{}, err
 	}
-	call := loads.NewCall(outer, group, names)
-	defer call.End()
-	ctx, cancel := context.WithTimeout(context.WithValue(context.WithoutCancel(ctx), callKey{l}, call), l.cfg.Loader.Timeout)
+	release, record, err := l.limits.admit(l.life, within.Load().Includes(l.state))
+	if err != nil {
+		return scope.Parts{}, err
+	}
+	ctx, running := scope.WithLoad(ctx, l.state, group, keys)
+	ctx, cancel := context.WithTimeout(ctx, l.cfg.Loader.Timeout)
 	defer cancel()
 
-	spanCtx, endSpan := l.report.Span(ctx, report.EventLoad, op, len(names))
+	spanCtx, endSpan := l.report.Span(ctx, report.EventLoad, op, len(keys))
 	start := time.Now()
-	returned, err := loads.Run(ctx, l.life, "tiered: the loader", func() error {
+	admitted := func() error {
 		defer release() // only now: a loader that outstays its timeout still burdens the database
 		return load(spanCtx)
-	})
-	if !returned && l.life.Err() != nil {
-		err = errs.Closed
-	} else if !returned {
-		err = fmt.Errorf("tiered: the loader did not return within Loader.Timeout (%v): %w", l.cfg.Loader.Timeout, err)
 	}
-	record(err)
+	if inTransaction {
+		// The loader must be done with the transaction's connection before the
+		// caller goes on. Its failure may be the transaction's own, and so does
+		// not count against the database.
+		record(errNotCounted)
+		err = loads.Guard(who, admitted)
+	} else {
+		err = l.runShared(ctx, admitted)
+		record(err)
+	}
 	endSpan(err)
-	l.report.Loaded(op, len(names), time.Since(start), err)
-	return err
+	l.report.Loaded(op, len(keys), time.Since(start), err)
+	return running.End(), err
+}
+
+// runShared runs a load, and stops waiting for it at the timeout or at Close.
+func (l *Loader) runShared(ctx context.Context, load func() error) error {
+	returned, err := loads.Run(ctx, l.life, who, load)
+	switch {
+	case returned:
+		return err
+	case l.life.Err() != nil:
+		return errs.Closed
+	}
+	return fmt.Errorf("%s did not return within Loader.Timeout (%v): %w", who, l.cfg.Loader.Timeout, err)
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
+	"github.com/tiercache/tiercache/tiered/internal/engine/scope"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
 )
 
@@ -28,7 +29,8 @@ func (r *Reader) Get(ctx context.Context, k state.Key, mode Mode) Answer {
 }
 
 // answer counts a read, and turns its outcome into the caller's answer. If the
-// load failed, that may be a stale value or the fallback.
+// load failed, that may be a stale value or the fallback, and then whatever a
+// loader builds from it is not cached.
 func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answer {
 	counts := &r.Report.Counts
 	switch o.Source {
@@ -39,19 +41,30 @@ func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answ
 	default:
 		counts.Misses.Add(1)
 	}
+	within := scope.From(ctx)
 	if o.Err == nil {
+		if load := within.Load(); load != nil {
+			load.Read(r.State.Life(o.Entry))
+		}
 		return r.Serve(ctx, o.Entry, o.Source)
 	}
 	if o.Source != state.SourceDatabase || errors.Is(o.Err, errs.Closed) {
 		return Answer{Err: o.Err}
 	}
-	if e := r.State.StaleOnError(k); e != nil {
+
+	// A transaction must never be given a substitute for what it has written.
+	wrote := func(tags []string) bool {
+		return within.Transaction() != nil && within.Transaction().Wrote(r.Config.Name, k.Name, tags)
+	}
+	if e := r.State.StaleOnError(k); e != nil && !wrote(e.Tags) {
+		within.Load().Read(0)
 		counts.StaleServed.Add(1)
 		a := r.Serve(ctx, e, state.SourceStale)
 		a.Err = fmt.Errorf("%w: %w", errs.Stale, o.Err)
 		return a
 	}
-	if fallback := r.Config.Loader.Fallback; fallback != nil && errors.Is(o.Err, errs.Overloaded) {
+	if fallback := r.Config.Loader.Fallback; fallback != nil && errors.Is(o.Err, errs.Overloaded) && !wrote(nil) {
+		within.Load().Read(0)
 		counts.Fallbacks.Add(1)
 		v, err := fallback(ctx, *k)
 		return Answer{Value: v, Source: state.SourceFallback, Err: err}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
 	"github.com/tiercache/tiercache/tiered/internal/engine/loader"
+	"github.com/tiercache/tiercache/tiered/internal/engine/scope"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
 )
 
@@ -16,14 +17,15 @@ const loadChunk = 4 * loader.ParallelLoads
 
 // GetMany returns an answer for each key, which has no Value unless the caller
 // is to get one. It also returns the first error that is not a missing row,
-// where a key with no value matters more than one with a stale value.
-func (r *Reader) GetMany(ctx context.Context, keys []state.Key) ([]Answer, error) {
+// where a key with no value matters more than one with a stale value. Failed is
+// the error of a key that the caller has left out, or nil.
+func (r *Reader) GetMany(ctx context.Context, keys []state.Key, failed error) ([]Answer, error) {
 	out, err := r.readBatch(ctx, keys)
 	if err != nil {
 		return nil, err
 	}
 	answers := make([]Answer, len(keys))
-	var failed, stale error
+	var stale error
 	for i := range keys {
 		switch a := r.answer(ctx, &keys[i], out[i]); {
 		case a.Err == nil || a.Source == state.SourceStale:
@@ -35,8 +37,12 @@ func (r *Reader) GetMany(ctx context.Context, keys []state.Key) ([]Answer, error
 	return answers, cmp.Or(failed, stale)
 }
 
-// Warm brings keys into the local tier, and returns the first error.
+// Warm brings keys into the local tier, and returns the first error. In a
+// transaction nothing may enter it, so there is nothing to do.
 func (r *Reader) Warm(ctx context.Context, keys []state.Key) error {
+	if scope.From(ctx).Transaction() != nil {
+		return ctx.Err()
+	}
 	out, err := r.readBatch(ctx, keys)
 	for i := 0; err == nil && i < len(out); i++ {
 		err = out[i].Err
@@ -62,11 +68,7 @@ func (r *Reader) readBatch(ctx context.Context, keys []state.Key) ([]state.Outco
 		}
 	}
 	for places := range slices.Chunk(missed, loadChunk) {
-		part := make([]state.Key, len(places))
-		for n, i := range places {
-			part[n] = keys[i]
-		}
-		loaded, err := r.readBatch(ctx, part)
+		loaded, err := r.readBatch(ctx, pick(keys, places))
 		if err != nil {
 			return nil, err
 		}
@@ -75,4 +77,13 @@ func (r *Reader) readBatch(ctx context.Context, keys []state.Key) ([]state.Outco
 		}
 	}
 	return out, nil
+}
+
+// pick returns the keys in the given places.
+func pick(keys []state.Key, places []int) []state.Key {
+	picked := make([]state.Key, len(places))
+	for n, i := range places {
+		picked[n] = keys[i]
+	}
+	return picked
 }

@@ -71,7 +71,7 @@ func (r *Reader) fetch(q *request) {
 			a.Status == remote.Held && r.mayWait(q, m, a.LeaseAge):
 			m.next = stepWait
 		default:
-			m.next, m.lease = stepLoad, a.Lease
+			m.next, m.lease, m.leaseEpoch = stepLoad, a.Lease, a.At.Epoch
 		}
 	}
 	q.dropFinished()

@@ -2,6 +2,7 @@ package read
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/tiercache/tiercache/remote"
 	"github.com/tiercache/tiercache/tiered/internal/engine/config"
@@ -50,7 +51,8 @@ func (r *Reader) renewLeases(misses []miss) (stop func()) {
 }
 
 // fill stores loaded rows in Redis under their leases, and finishes the misses.
-// A row that cannot be stored gives its lease up.
+// A row that cannot be stored gives its lease up. One that was built from other
+// cached values lives no longer than they do.
 func (r *Reader) fill(q *request, misses []miss, results []loader.Result, began versioning.Instant) {
 	rows := make([]values.Row, len(misses))
 	var fills []remote.Fill
@@ -58,8 +60,14 @@ func (r *Reader) fill(q *request, misses []miss, results []loader.Result, began 
 		if results[i].Err == nil {
 			rows[i] = r.Values.Loaded(&m.Key, results[i].Value, m.hot, m.lease != "")
 		}
+		var settled uint64
+		if parts := results[i].Parts; parts.Any {
+			rows[i].Life, settled = min(rows[i].Life, time.Until(parts.End)), m.Settled(m.leaseEpoch)
+		}
 		if m.lease != "" {
-			fills = append(fills, remote.Fill{Key: RemoteKey(&m.Key), Lease: m.lease, Sealed: rows[i].Encoded, TTL: rows[i].RemoteTTL()})
+			fills = append(fills, remote.Fill{
+				Key: RemoteKey(&m.Key), Lease: m.lease, Sealed: rows[i].Encoded, TTL: rows[i].RemoteTTL(), Settled: settled,
+			})
 		}
 	}
 
@@ -82,7 +90,7 @@ func (r *Reader) fill(q *request, misses []miss, results []loader.Result, began 
 		}
 		o := state.Outcome{Err: results[i].Err, Source: state.SourceDatabase}
 		if o.Err == nil {
-			if r.State.Marked(m.Key.Name, rows[i].Tags, began) {
+			if r.State.Marked(m.Key.Name, rows[i].Tags, began, results[i].Parts.Any) {
 				rows[i].Life = min(rows[i].Life, began+r.Config.MaxStaleness/2-sentAt)
 			}
 			o.Entry = r.Values.StoredEntry(&m.Key, rows[i], s, began, sentAt)

@@ -12,6 +12,7 @@ import (
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
 	"github.com/tiercache/tiercache/tiered/internal/engine/loader"
 	"github.com/tiercache/tiercache/tiered/internal/engine/report"
+	"github.com/tiercache/tiercache/tiered/internal/engine/scope"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
 	"github.com/tiercache/tiercache/tiered/internal/engine/tasks"
 	"github.com/tiercache/tiercache/tiered/internal/engine/values"
@@ -41,7 +42,8 @@ type Mode uint8
 const (
 	Checked Mode = 1 << iota
 	CachedOnly
-	batch // the read may use LoadMany
+	batch   // the read may use LoadMany
+	private // what it finds is not to enter the local tier
 )
 
 // Checks reports whether a read must check a fresh entry's version all the same.
@@ -52,6 +54,9 @@ func (r *Reader) Checks(mode Mode) bool {
 // Read puts each key's outcome in its place in out. If ctx ends it returns
 // early, and the loads go on for the other callers.
 func (r *Reader) Read(ctx context.Context, keys []state.Key, mode Mode, out []state.Outcome) error {
+	if tx := scope.From(ctx).Transaction(); tx != nil && mode&private == 0 {
+		return r.readInTransaction(ctx, tx, keys, mode, out)
+	}
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -145,7 +150,8 @@ func (r *Reader) fetchThenResolve(q *request) {
 
 // refresh renews, in the background, the entries that a request found near their end.
 func (r *Reader) refresh(found *request, read *state.Read) {
-	q := &request{ctx: found.ctx, mode: found.mode & batch, read: read}
+	// The refresh outlives the read, so it is no part of a loader that made the read.
+	q := &request{ctx: scope.WithoutLoad(found.ctx), mode: found.mode & batch, read: read}
 	q.addMisses()
 	r.Report.Counts.Refreshes.Add(uint64(len(q.misses)))
 	if r.Tasks.Begin() {

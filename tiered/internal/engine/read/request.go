@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tiercache/tiercache/remote"
+	"github.com/tiercache/tiercache/tiered/internal/engine/scope"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
 )
 
@@ -25,9 +26,10 @@ type request struct {
 // A miss is one flight of a request, and how far it has come.
 type miss struct {
 	*state.Flight
-	next  step
-	hot   bool   // Values.HotTTL applies
-	lease string // empty if the load's result may not be stored
+	next       step
+	hot        bool   // Values.HotTTL applies
+	lease      string // empty if the load's result may not be stored
+	leaseEpoch uint64
 
 	damaged   int  // how many unreadable values it has met
 	skipValue bool // the value that Redis gave last time is of no use
@@ -43,16 +45,20 @@ const (
 )
 
 func (r *Reader) newRequest(ctx context.Context, mode Mode) *request {
-	if r.Checks(mode) {
-		mode |= Checked
-	} else {
-		mode &^= Checked
-	}
-	q := &request{ctx: ctx, mode: mode}
+	q := &request{ctx: ctx, mode: mode &^ Checked}
 	q.read = &q.ownRead
-	q.read.Checked, q.read.CachedOnly = mode&Checked != 0, mode&CachedOnly != 0
-	q.read.MayRefresh = mode&CachedOnly == 0 || mode&batch != 0
-	q.read.Within = r.Loader.Within(ctx)
+	load := scope.From(ctx).Load()
+	if r.Checks(mode) {
+		q.mode |= Checked
+	} else if load != nil && r.Store != nil {
+		// What a loader builds is stored as if it had seen every write before
+		// the load began. So the values that it reads must have seen them too.
+		q.mode |= Checked
+		q.read.MustSee = r.State.Instant(load.Began())
+	}
+	q.read.Checked, q.read.CachedOnly, q.read.Private = q.mode&Checked != 0, mode&CachedOnly != 0, mode&private != 0
+	q.read.MayRefresh = mode&private == 0 && (mode&CachedOnly == 0 || mode&batch != 0)
+	q.read.Within = load.Call()
 	return q
 }
 

@@ -193,3 +193,18 @@ func (r *Reporter) AuditMismatch(key string) {
 
 // Lost reports deferred writes that Close could not send.
 func (r *Reporter) Lost(err error) { r.log.Error("deferred writes were lost", "error", err) }
+
+// UnmatchedRows reports that LoadMany left a key out, and gave rows for keys that were not asked for.
+func (r *Reporter) UnmatchedRows(key string) {
+	r.warn("LoadMany returned rows under keys that it was not asked for, so Load is called for those that it left out", key, nil)
+}
+
+// SharedName reports a second cache of this name on one client, with another loader.
+func (r *Reporter) SharedName() {
+	r.warn("another cache on this Redis client has the same Name and another Load; the two serve each other's values", "", nil)
+}
+
+// NoTags reports the invalidation of a tag on a cache whose values have none.
+func (r *Reporter) NoTags(tag string) {
+	r.warn("InvalidateTags was called on a cache with no Values.Tags; a tag belongs to one cache, and affects only values stored with it", tag, nil)
+}

@@ -27,11 +27,11 @@ func (s *State) Replayed(writes []Sent) (arrived, overflows int) {
 	return arrived, overflows
 }
 
-// DeferClear queues a Clear of one partition.
-func (s *State) DeferClear(partition int) {
+// Defer queues a write for the next replay.
+func (s *State) Defer(w versioning.Write) {
 	s.mu.Lock()
 	defer s.unlock()
-	s.deferClearLocked(partition)
+	s.deferred.Add(w)
 }
 
 func (s *State) deferClearLocked(partition int) {

@@ -56,8 +56,9 @@ type Contents struct {
 
 	LoadedAt  versioning.Instant // when the database gave it, on whichever node
 	ExpiresAt versioning.Instant
-	// EndsInRedis means that the copy in Redis ends at about ExpiresAt too, so
-	// a refresh needs the database.
+	// EndsAt is when the value's life ends in every tier, which is not before ExpiresAt.
+	EndsAt versioning.Instant
+	// EndsInRedis means that EndsAt is so near ExpiresAt that a refresh needs the database.
 	EndsInRedis bool
 }
 
@@ -78,6 +79,19 @@ func (s *State) NewEntry(c Contents, stamp versioning.Stamp, refreshAt, now vers
 
 // AsOf returns where the entry's partition stood when it was last read or checked.
 func (e *Entry) AsOf() versioning.Position { return e.stamp.Load().AsOf }
+
+// CheckedAt returns a time by which the entry itself had seen every write.
+func (e *Entry) CheckedAt() versioning.Instant { return e.stamp.Load().CheckedAt }
+
+// Life returns how much longer an entry's value may be served by any tier,
+// unless it is invalidated.
+func (s *State) Life(e *Entry) time.Duration {
+	end := e.EndsAt
+	if e.Version == 0 && s.cfg.Redis != nil { // no proof covers it
+		end = min(end, e.CheckedAt()+s.cfg.Bound)
+	}
+	return end - s.Now()
+}
 
 // Age returns the time since the database gave the entry's value.
 func (s *State) Age(e *Entry) time.Duration { return max(s.Now()-e.LoadedAt, 0) }

@@ -18,8 +18,9 @@ type Flight struct {
 	// NotBefore rules out the values in Redis that were loaded before it.
 	NotBefore versioning.Instant
 
-	read       *Read  // nil for an update's flight
-	generation uint64 // of the partition's bulk invalidations when it began
+	read       *Read               // nil for an update's flight
+	generation uint64              // of the partition's bulk invalidations when it began
+	settled    versioning.Position // the partition's, when the flight was last routed
 	done       chan struct{}
 	outcome    Outcome // set before done is closed
 
@@ -80,7 +81,8 @@ func (s *State) routeLocked(f *Flight, now versioning.Instant) {
 	if f.since, f.UseRedis = s.trustedLocked(f.Key.Partition, now); !f.UseRedis {
 		f.since = now
 	}
-	f.Epoch = s.parts[f.Key.Partition].view.Epoch()
+	p := &s.parts[f.Key.Partition]
+	f.Epoch, f.settled = p.view.Epoch(), p.settled
 }
 
 // Reroute decides anew where flights go next, after they have waited for a lease.
@@ -118,11 +120,12 @@ func (s *State) CopyChecked(f *Flight, same bool, at versioning.Position) {
 	}
 }
 
-// Finish ends a flight, wakes those who wait for it, and installs its new entry, if any.
+// Finish ends a flight and wakes those who wait for it. It installs the flight's
+// new entry, if it has one and its read is not private.
 func (s *State) Finish(f *Flight, o Outcome) {
 	s.mu.Lock()
 	defer s.unlock()
-	if o.Entry != nil {
+	if o.Entry != nil && !f.read.Private {
 		s.installLocked(f, o.Entry)
 	}
 	s.finishLocked(f, o)

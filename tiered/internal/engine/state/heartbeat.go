@@ -68,6 +68,7 @@ func (s *State) HeartbeatsReturned(beats []Heartbeat, sentAt versioning.Instant)
 		if b.LostOwnWrite {
 			s.deferClearLocked(b.Partition)
 		}
+		s.settleLocked(p, b.At, now)
 		p.filterTTL, s.proofsChanged = b.FilterTTL, true
 		if news := p.view.Beat(b.At, sentAt, now); news.Gap {
 			gaps = append(gaps, news)

@@ -12,10 +12,12 @@ import (
 // A Read is one call's search for the keys that were not hits.
 type Read struct {
 	// The caller sets these.
-	Checked    bool                // local entries need a version check, however fresh
-	CachedOnly bool                // it will not load
-	MayRefresh bool                // it may start a refresh of entries near their end
-	Within     *loads.Call[string] // the loader that made the read, if one did
+	Checked    bool                 // it must see every write before MustSee, and not only those a bound earlier
+	MustSee    versioning.Instant   // zero stands for the start of the read
+	Private    bool                 // what it finds is not to enter the local tier
+	CachedOnly bool                 // it will not load
+	MayRefresh bool                 // it may start a refresh of entries near their end
+	Within     *loads.Call[LoadKey] // the loader that made the read, if one did
 
 	// BeginRead sets these.
 	Began versioning.Instant
@@ -31,6 +33,29 @@ type Read struct {
 
 	isRefresh bool
 	oneFlight [1]*Flight // backs Flights in the common case
+}
+
+// A LoadKey is a key of one cache, among those of the whole process.
+type LoadKey struct {
+	cache *State
+	name  string
+}
+
+// LoadKey returns a key as the checks for cycles know it.
+func (s *State) LoadKey(k *Key) LoadKey { return LoadKey{s, k.Name} }
+
+// CheckCycle returns an error if a loader would need its own result to read a key.
+func (s *State) CheckCycle(within *loads.Call[LoadKey], k *Key) error {
+	if within.Loading(s.LoadKey(k)) {
+		return fmt.Errorf("%w: key %s", errs.LoadCycle, errs.Quote(k.Name))
+	}
+	return nil
+}
+
+// accepts reports whether the read can do without a check of its own for
+// something that had seen every write by the given time.
+func (r *Read) accepts(checkedAt versioning.Instant) bool {
+	return !r.Checked || r.MustSee > 0 && checkedAt > r.MustSee
 }
 
 // IsRefresh reports whether the read renews entries that nobody waits for.
@@ -71,7 +96,7 @@ func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
 		if due && s.pastHotTTL(e, r.Began) {
 			e = nil
 		}
-		if e == nil || r.Checked || !s.freshLocked(e, r.Began) {
+		if e == nil || !r.accepts(e.CheckedAt()) || !s.freshLocked(e, r.Began) {
 			out[i] = s.joinOrStartLocked(r, &keys[i], e)
 			continue
 		}
@@ -88,8 +113,8 @@ func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
 // joinOrStartLocked gives a read a flight for a key. The key's entry, if it has
 // one, is not fresh enough.
 func (s *State) joinOrStartLocked(r *Read, k *Key, e *Entry) Outcome {
-	if !r.CachedOnly && r.Within.Loading(k.Name) {
-		return Outcome{Err: fmt.Errorf("%w: key %s", errs.LoadCycle, errs.Quote(k.Name))}
+	if err := s.CheckCycle(r.Within, k); err != nil && !r.CachedOnly {
+		return Outcome{Err: err}
 	}
 	deadlocks := false
 	for f := s.flights[k.Name]; f != nil; f = f.older {
@@ -113,7 +138,7 @@ func (s *State) joinOrStartLocked(r *Read, k *Key, e *Entry) Outcome {
 // mayJoinLocked is the rule for sharing a flight: it began less than the bound
 // before the read, and the node has heard of no write to its key since.
 func (s *State) mayJoinLocked(r *Read, f *Flight) bool {
-	return f.joinable && !r.Checked && !r.CachedOnly &&
+	return f.joinable && r.accepts(f.since) && !r.CachedOnly &&
 		f.overlap.Admits(versioning.Position{}) && f.generation == s.parts[f.Key.Partition].bulk.Tick() &&
 		(s.cfg.Redis == nil || versioning.Fresh(f.since, r.Began, s.cfg.Bound))
 }

@@ -73,6 +73,11 @@ type partition struct {
 	view versioning.View
 	bulk versioning.Cuts // the bulk invalidations: tags and Clear
 
+	// settled is a position from at least the settling time ago, and next will
+	// replace it once it is as old.
+	settled, next versioning.Position
+	nextAt        versioning.Instant
+
 	heartbeatOut bool // a heartbeat has been sent and has not come back
 
 	// From the last heartbeat: see the fields of Heartbeat.
@@ -103,7 +108,7 @@ func New(cfg Config) (*State, error) {
 		flights: map[string]*Flight{}, deferred: invalidation.NewQueue(cfg.Partitions, cfg.MaxDeferred),
 	}
 	if cfg.Redis == nil {
-		s.marks = &localMarks{}
+		s.marks = newLocalMarks()
 	}
 	for i := range s.parts {
 		s.parts[i].view = versioning.NewView(cfg.Bound, cfg.FirstContact)
@@ -123,6 +128,9 @@ func (s *State) Close() {
 
 // Now reads the node's monotonic clock.
 func (s *State) Now() versioning.Instant { return time.Since(s.born) }
+
+// Instant returns the reading of the node's clock at a time.
+func (s *State) Instant(t time.Time) versioning.Instant { return t.Sub(s.born) }
 
 // Partitions returns the partition count, which is 1 without Redis.
 func (s *State) Partitions() int { return len(s.parts) }

@@ -27,7 +27,7 @@ func (s *State) wroteLocked(w Sent) (overflows int) {
 	if w.Err != nil && s.deferred.Add(w.Write) {
 		overflows++
 	}
-	s.markLocked(w.Write, s.cfg.ReplicaLag)
+	s.noteWriteLocked(w.Write)
 	s.applyLocked(w.Write, w.At)
 	return overflows
 }

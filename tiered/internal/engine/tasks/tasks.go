@@ -42,7 +42,11 @@ func (g *Group) Begin() bool {
 	return true
 }
 
-// End ends a task that Begin started.
+// Extend starts a task on behalf of one that is running, even if the group is
+// stopped. The caller must see to it that End is called.
+func (g *Group) Extend() { g.running.Add(1) }
+
+// End ends a task that Begin or Extend started.
 func (g *Group) End() { g.running.Done() }
 
 // Go runs fn as a task on a new goroutine. The caller must itself be a task, or

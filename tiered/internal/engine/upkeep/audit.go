@@ -14,6 +14,7 @@ import (
 	"github.com/tiercache/tiercache/tiered/internal/engine/loader"
 	"github.com/tiercache/tiercache/tiered/internal/engine/read"
 	"github.com/tiercache/tiercache/tiered/internal/engine/report"
+	"github.com/tiercache/tiercache/tiered/internal/engine/scope"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
 	"github.com/tiercache/tiercache/tiered/internal/engine/tasks"
 )
@@ -34,9 +35,10 @@ type Auditor struct {
 	keys    []string // those being audited
 }
 
-// Sample is told of each hit, and audits some in the background.
+// Sample is told of each hit, and audits some in the background. It leaves alone
+// the hits of loaders and transactions, whose contexts it could not load with.
 func (a *Auditor) Sample(ctx context.Context, e *state.Entry) {
-	if rand.Float64() >= a.Config.Consistency.AuditRate || a.running.Load() >= maxAudits || a.Loader.Within(ctx) != nil {
+	if rand.Float64() >= a.Config.Consistency.AuditRate || a.running.Load() >= maxAudits || !scope.From(ctx).Ordinary() {
 		return
 	}
 	a.mu.Lock()

@@ -67,7 +67,7 @@ func (p *Preparer) entry(k *state.Key, r Row, stamp versioning.Stamp, loadedAt, 
 	now := p.state.Now()
 	c := state.Contents{
 		Key: *k, Value: r.Value.Value, Tags: r.Tags, Version: r.Version, Bytes: int64(r.Bytes),
-		LoadedAt: loadedAt, ExpiresAt: min(now+life, endsAt),
+		LoadedAt: loadedAt, ExpiresAt: min(now+life, endsAt), EndsAt: endsAt,
 	}
 	refreshAt := c.ExpiresAt
 	if p.cfg.Loader.RefreshAhead && !r.NotFound && (r.Version != 0 || p.cfg.Redis == nil) {

@@ -2,23 +2,30 @@ package write
 
 import (
 	"fmt"
+	"slices"
+	"time"
 
 	"github.com/tiercache/tiercache/remote"
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
+	"github.com/tiercache/tiercache/versioning"
 )
 
 // replayBatch is how many deferred writes go in one round trip.
 const replayBatch = 1024
 
-// Replay sends lost marks and deferred writes whenever Redis may be back, until Close.
+// Replay keeps the node's marks in Redis, and sends deferred writes whenever
+// Redis may be back, until Close.
 func (w *Writer) Replay() {
+	renew := time.NewTicker(w.renewEvery())
+	defer renew.Stop()
 	for {
 		select {
 		case <-w.Tasks.Context().Done():
 			return
 		case <-w.Wake.Replay:
+		case <-renew.C:
 		}
-		w.restoreMarks()
+		w.keepMarks()
 		if w.replayBatch() {
 			w.Wake.Replay.Send() // there may be more
 		}
@@ -43,23 +50,26 @@ func (w *Writer) Flush() error {
 	w.flushed.Store(true)
 
 	// Redis may be back unnoticed, and only a heartbeat lets writes resume.
+	_, lacking := w.unfinishedMarks()
 	var beats []remote.Beat
 	for p := range w.State.Partitions() {
-		if w.State.HasDeferred(p) && !w.Store.Writable(p) {
+		if (w.State.HasDeferred(p) || slices.Contains(lacking, p)) && !w.Store.Writable(p) {
 			beats = append(beats, remote.Beat{Partition: p})
 		}
 	}
 	w.Store.Beat(beats)
 	for _, b := range beats {
 		if b.Orphaned {
-			w.State.DeferClear(b.Partition)
+			w.State.Defer(versioning.Write{Partition: b.Partition, Op: versioning.OpClear})
 		}
 	}
+	w.keepMarks()
 	for more := true; more; {
 		more = w.replayBatch()
 	}
 
-	left := w.State.Deferred() + len(w.marks.all())
+	open, lacking := w.unfinishedMarks()
+	left := open + max(w.State.Deferred(), len(lacking)) // a write may lack both
 	if left == 0 {
 		return nil
 	}

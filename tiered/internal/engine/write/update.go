@@ -26,31 +26,52 @@ func (w *Writer) Update(ctx context.Context, k state.Key, op versioning.Op, chan
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	// The timeout starts before the mark is made, so it ends before the mark does.
 	changeCtx, cancel := context.WithTimeout(ctx, w.Config.Consistency.UpdateTimeout)
 	defer cancel()
+	if transactionOf(ctx) != nil {
+		return w.updateInTransaction(changeCtx, k, change)
+	}
+
+	// Change may open a database transaction and use caches inside it.
+	changeCtx, tx := beginTransaction(changeCtx, false)
+	failed := true // this and the doubt stand if change panics
+	defer func() { tx.end(ctx, failed) }()
+
 	u, err := w.begin(ctx, k, op, w.Config.Consistency.RequireRedis)
 	if err != nil {
 		return err
 	}
-
 	// The second write is made however change ends. If it has to be deferred,
 	// that is reported and not returned, so that nobody repeats the change.
 	var committed state.Value
-	doubt := w.doubt(true) // this stands if change panics
+	doubt := w.doubt(true)
 	defer func() { _ = w.end(ctx, u, committed, doubt) }()
 
 	v, err := change(changeCtx)
-	if err == nil {
-		committed, doubt = v, remote.Doubt{}
-	} else {
+	if failed = err != nil; failed {
 		doubt = w.doubt(changeCtx.Err() != nil || isCutShort(err))
+	} else {
+		committed, doubt = v, remote.Doubt{}
 	}
 	return err
 }
 
-// Set is Update for a change that has been committed already.
+// updateInTransaction stores nothing, since the row that change returns may yet be rolled back.
+func (w *Writer) updateInTransaction(ctx context.Context, k state.Key, change Change) error {
+	return Transact(ctx, func(ctx context.Context) error {
+		if err := w.invalidate(ctx, []versioning.Write{k.Write(versioning.OpDelete)}); err != nil {
+			return err
+		}
+		_, err := change(ctx)
+		return err
+	})
+}
+
+// Set is Update for a change that has been made already.
 func (w *Writer) Set(ctx context.Context, k state.Key, v state.Value) error {
+	if transactionOf(ctx) != nil {
+		return w.invalidate(ctx, []versioning.Write{k.Write(versioning.OpDelete)})
+	}
 	u, err := w.begin(ctx, k, versioning.OpUpdate, false)
 	if err != nil {
 		return err
@@ -99,15 +120,15 @@ func (w *Writer) begin(ctx context.Context, k state.Key, op versioning.Op, requi
 	}
 	u.flight = w.State.BeginUpdate(&k)
 	u.began = w.State.Now()
-	w.marks.add(u.mark, u.first.At.Epoch)
+	w.openMarks([]*mark{u.mark})
+	w.marks.placed(u.mark, u.first.At.Epoch, u.began)
 	return u, nil
 }
 
 // end makes the second write, and caches the value if it is surely the database's last.
 func (w *Writer) end(ctx context.Context, u *update, v state.Value, doubt remote.Doubt) error {
 	defer w.Tasks.End()
-	w.marks.remove(u.mark)
-	w.State.Mark(u.mark.write, doubt.For)
+	w.closeMarks([]*mark{u.mark}, doubt.For)
 
 	var row values.Row
 	if v != nil {
@@ -128,5 +149,6 @@ func (w *Writer) end(ctx context.Context, u *update, v state.Value, doubt remote
 		e = w.Values.StoredEntry(&u.flight.Key, row, stored, u.began, sentAt)
 	}
 	sent := state.Sent{Write: u.mark.write, At: stored.At, Err: stored.Err}
+	w.linger([]state.Sent{sent}, doubt.For)
 	return w.conclude([]state.Sent{sent}, w.State.EndUpdate(u.flight, sent, e))
 }

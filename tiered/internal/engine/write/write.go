@@ -1,8 +1,8 @@
 // Package write is the path of every write: it tells Redis, or else defers the
 // write until Redis is back, and then applies it to this node.
 //
-// Writer.invalidate shows a write that follows its commit, and [Writer.Update]
-// one that surrounds it.
+// Writer.invalidate shows a write that follows its commit, [Writer.Update] one
+// that surrounds it, and [Transact] any number that surround one commit.
 package write
 
 import (
@@ -31,7 +31,7 @@ type Writer struct {
 	Tasks  *tasks.Group
 	Wake   tasks.Wakeups
 
-	marks   openMarks
+	marks   markSet
 	flushed atomic.Bool // Close has begun its last attempt to send deferred writes
 }
 
@@ -55,6 +55,9 @@ func (w *Writer) InvalidateKeys(ctx context.Context, names []string) error {
 
 // InvalidateTags voids the values that have any of the tags.
 func (w *Writer) InvalidateTags(ctx context.Context, tags []string) error {
+	if w.Config.Values.Tags == nil && len(tags) > 0 {
+		w.Report.NoTags(tags[0]) // it may be meant for nodes of this cache that do have tags
+	}
 	var refused error
 	var writes []versioning.Write
 	for _, tag := range tags {
@@ -82,20 +85,45 @@ func (w *Writer) everywhere(op versioning.Op, name string) []versioning.Write {
 }
 
 // invalidate makes writes that store no value. It goes through even if ctx has ended.
-func (w *Writer) invalidate(ctx context.Context, writes []versioning.Write) (err error) {
+func (w *Writer) invalidate(ctx context.Context, writes []versioning.Write) error {
 	if !w.Tasks.Begin() {
 		return errs.Closed
 	}
 	defer w.Tasks.End()
-
-	results := make([]remote.Written, len(writes))
-	if w.Store != nil && len(writes) > 0 {
-		_, endSpan := w.Report.Span(ctx, report.EventRedisCall, "write", len(writes))
-		defer func() { endSpan(err) }()
-		results = w.Store.Write(writes)
+	if open, err := transactionOf(ctx).mark(ctx, w, writes); open {
+		return err // the end of the transaction makes the writes
 	}
-	sent := sentAs(writes, results)
+	sent := w.send(ctx, writes, func() []remote.Written { return w.Store.Write(writes) })
 	return w.conclude(sent, w.State.Wrote(sent))
+}
+
+// send makes one call to Redis for writes, if the cache has a Redis, and returns what became of them.
+func (w *Writer) send(ctx context.Context, writes []versioning.Write, call func() []remote.Written) []state.Sent {
+	if w.Store == nil || len(writes) == 0 {
+		return sentAs(writes, make([]remote.Written, len(writes)))
+	}
+	_, endSpan := w.Report.Span(ctx, report.EventRedisCall, "write", len(writes))
+	sent := sentAs(writes, call())
+	endSpan(deferral(sent))
+	return sent
+}
+
+// firstFailure returns the error of the first write that Redis did not take, or nil.
+func firstFailure(sent []state.Sent) error {
+	for _, s := range sent {
+		if s.Err != nil {
+			return s.Err
+		}
+	}
+	return nil
+}
+
+// deferral returns the error for writes that had to be deferred, or nil if none was.
+func deferral(sent []state.Sent) error {
+	if cause := firstFailure(sent); cause != nil {
+		return fmt.Errorf("%w: %w", errs.Deferred, cause)
+	}
+	return nil
 }
 
 func sentAs(writes []versioning.Write, results []remote.Written) []state.Sent {
@@ -111,19 +139,16 @@ func sentAs(writes []versioning.Write, results []remote.Written) []state.Sent {
 func (w *Writer) conclude(sent []state.Sent, overflows int) error {
 	w.Report.Counts.Writes.Add(uint64(len(sent)))
 	w.Report.Overflowed(overflows)
-	var cause error
 	for _, s := range sent {
 		if s.Err != nil {
 			w.Report.Deferred(s.Write, s.Err)
-			cause = cmp.Or(cause, s.Err)
 		}
 	}
-	switch {
-	case cause == nil:
-		return nil
-	case w.flushed.Load(): // the cache is closed, and nobody else is left to replay
+	err := deferral(sent)
+	if err != nil && w.flushed.Load() { // the cache is closed, and nobody else is left to replay
 		return w.Flush()
+	} else if err != nil {
+		w.Wake.Replay.Send()
 	}
-	w.Wake.Replay.Send()
-	return fmt.Errorf("%w: %w", errs.Deferred, cause)
+	return err
 }
