@@ -30,6 +30,7 @@ linters:
             - "**/versioning/**"
             - "**/invalidation/**"
             - "**/tiered/*.go"
+            - "**/tiered/internal/engine/**"
             - "!$test"
           deny:
             - { pkg: database/sql, desc: the library compiles in no database code }
