@@ -50,14 +50,15 @@ type Result struct {
 // Load loads keys for the read that group stands for: with one call of LoadMany
 // if this is a batch and the cache has one, and otherwise with Load.
 func (l *Loader) Load(ctx context.Context, group *loads.Group, keys []state.Key, batch bool) []Result {
+	b := scope.Batch{Group: group, Began: time.Now()}
 	if batch && l.cfg.LoadMany != nil {
-		return l.loadMany(ctx, group, keys)
+		return l.loadMany(ctx, b, keys)
 	}
 	results := make([]Result, len(keys))
 	// A transaction has one connection, which takes one query at a time.
 	if len(keys) == 1 || scope.From(ctx).Transaction() != nil {
 		for i := range keys {
-			results[i] = l.loadOne(ctx, group, keys[i:i+1])
+			results[i] = l.loadOne(ctx, b, keys[i:i+1])
 		}
 		return results
 	}
@@ -65,7 +66,7 @@ func (l *Loader) Load(ctx context.Context, group *loads.Group, keys []state.Key,
 	running.SetLimit(min(cmp.Or(l.cfg.Loader.MaxConcurrent, ParallelLoads), ParallelLoads))
 	for i := range keys {
 		running.Go(func() error {
-			results[i] = l.loadOne(ctx, group, keys[i:i+1])
+			results[i] = l.loadOne(ctx, b, keys[i:i+1])
 			return nil
 		})
 	}
@@ -74,9 +75,9 @@ func (l *Loader) Load(ctx context.Context, group *loads.Group, keys []state.Key,
 }
 
 // loadOne calls Load for the one key in keys.
-func (l *Loader) loadOne(ctx context.Context, group *loads.Group, keys []state.Key) Result {
+func (l *Loader) loadOne(ctx context.Context, b scope.Batch, keys []state.Key) Result {
 	var v state.Value
-	parts, err := l.call(ctx, group, "load", keys, func(ctx context.Context) (err error) {
+	parts, err := l.call(ctx, b, "load", keys, func(ctx context.Context) (err error) {
 		if v, err = l.cfg.Load(ctx, keys[0]); l.isNotFound(err) {
 			v, err = nil, nil
 		}
@@ -88,10 +89,10 @@ func (l *Loader) loadOne(ctx context.Context, group *loads.Group, keys []state.K
 	return Result{Value: v, Parts: parts}
 }
 
-func (l *Loader) loadMany(ctx context.Context, group *loads.Group, keys []state.Key) []Result {
+func (l *Loader) loadMany(ctx context.Context, b scope.Batch, keys []state.Key) []Result {
 	var found []state.Value
 	var unmatched bool
-	parts, err := l.call(ctx, group, "load_many", keys, func(ctx context.Context) (err error) {
+	parts, err := l.call(ctx, b, "load_many", keys, func(ctx context.Context) (err error) {
 		if found, unmatched, err = l.cfg.LoadMany(ctx, keys); l.isNotFound(err) {
 			// It does not say which rows are missing, and must not pass for saying that all are.
 			err = errors.New("tiered: LoadMany must leave missing rows out, but returned: " + err.Error())
@@ -114,7 +115,7 @@ func (l *Loader) loadMany(ctx context.Context, group *loads.Group, keys []state.
 	}
 	if len(doubtful) > 0 {
 		l.report.UnmatchedRows(doubtful[0].Name)
-		for n, result := range l.Load(ctx, group, doubtful, false) {
+		for n, result := range l.Load(ctx, b.Group, doubtful, false) {
 			results[places[n]] = result
 		}
 	}
@@ -129,7 +130,7 @@ const who = "tiered: the loader"
 
 // call runs load for keys, under the limits and the timeout. After an error load
 // may still be running, so the caller must not touch what it writes.
-func (l *Loader) call(ctx context.Context, group *loads.Group, op string, keys []state.Key, load func(context.Context) error) (scope.Parts, error) {
+func (l *Loader) call(ctx context.Context, b scope.Batch, op string, keys []state.Key, load func(context.Context) error) (scope.Parts, error) {
 	within := scope.From(ctx)
 	inTransaction := within.Transaction() != nil
 	if !inTransaction {
@@ -141,7 +142,7 @@ func (l *Loader) call(ctx context.Context, group *loads.Group, op string, keys [
 	if err != nil {
 		return scope.Parts{}, err
 	}
-	ctx, running := scope.WithLoad(ctx, l.state, group, keys)
+	ctx, running := scope.WithLoad(ctx, l.state, b, keys)
 	ctx, cancel := context.WithTimeout(ctx, l.cfg.Loader.Timeout)
 	defer cancel()
 

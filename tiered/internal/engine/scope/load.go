@@ -28,9 +28,17 @@ type Parts struct {
 	End time.Time // when the first of them ends
 }
 
-// WithLoad returns the context for a loader that is called for keys of a cache,
-// on behalf of the read that group stands for. The caller must end the Load.
-func WithLoad(ctx context.Context, cache *state.State, group *loads.Group, keys []state.Key) (context.Context, *Load) {
+// A Batch is the loads that one read makes together.
+type Batch struct {
+	Group *loads.Group
+	// Began is a time by which they all had their leases. Any later write to
+	// their keys keeps their results from being stored.
+	Began time.Time
+}
+
+// WithLoad returns the context for a loader that is called for keys of a cache.
+// The caller must end the Load.
+func WithLoad(ctx context.Context, cache *state.State, b Batch, keys []state.Key) (context.Context, *Load) {
 	var s Scope
 	if outer := From(ctx); outer != nil {
 		s = *outer
@@ -40,7 +48,7 @@ func WithLoad(ctx context.Context, cache *state.State, group *loads.Group, keys 
 		loading[i] = cache.LoadKey(&keys[i])
 	}
 	outer := s.Load()
-	s.load = &Load{cache: cache, outer: outer, call: loads.NewCall(outer.Call(), group, loading), began: time.Now()}
+	s.load = &Load{cache: cache, outer: outer, call: loads.NewCall(outer.Call(), b.Group, loading), began: b.Began}
 	return context.WithValue(ctx, contextKey{}, &s), s.load
 }
 
@@ -60,7 +68,7 @@ func (l *Load) Call() *loads.Call[state.LoadKey] {
 	return l.call
 }
 
-// Began returns when the loader was called.
+// Began returns when the load's batch began.
 func (l *Load) Began() time.Time { return l.began }
 
 // Includes reports whether this load, or one that waits for it, is for a cache.
