@@ -206,7 +206,9 @@ func TestPrimaryWhoseReplicaWasPromotedIsNotRead(t *testing.T) {
 	f := fixture{t, group.Client()}
 	s := f.node()
 	require.NoError(t, s.Fetch(make([]Query, 1), Strict)[0].Err)
+	primary := group.Primary()
 	group.Replica().Do("REPLICAOF", "NO", "ONE")
+	require.Eventually(t, func() bool { return primary.Info("connected_slaves") == "0" }, 30*time.Second, time.Millisecond)
 	require.ErrorIs(t, s.Fetch(make([]Query, 1), Strict)[0].Err, errSettling)
 	assert.True(t, f.beat(s).Settling)
 }
