@@ -95,6 +95,11 @@ func (db *database) loadMany(ids ...int) (map[int]row, error) {
 
 func (db *database) load(id int) (row, error) {
 	rows, err := db.loadMany(id)
+	return oneOf(rows, id, err)
+}
+
+// oneOf turns the result of a query for one id into that of a loader.
+func oneOf(rows map[int]row, id int, err error) (row, error) {
 	r, found := rows[id]
 	if err == nil && !found {
 		err = tiered.ErrNotFound

@@ -186,6 +186,7 @@ var nodeFaults = []fault{
 		s.under(delay(bound, isWrite), s.victim)
 	}},
 	{name: "writer dying after its commit", on: anywhere, run: visit(dyingWriter)},
+	{name: "transaction dying after its commit", on: anywhere, run: visit(dyingTransaction)},
 	{name: "lease holder dying", on: anywhere, run: visit(dyingLeaseHolder)},
 	{name: "deploy with another codec", on: anywhere, run: visit(otherCodec)},
 	{name: "deploy with another partition count", on: anywhere, logged: "disagree on the partition count", run: visit(otherPartitions)},

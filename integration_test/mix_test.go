@@ -103,16 +103,19 @@ func guardedWorkload(s *site) *workload[sku] {
 }
 
 func loader[K comparable](db *database, id func(K) int) func(context.Context, K) (row, error) {
-	return func(_ context.Context, key K) (row, error) { return db.load(id(key)) }
+	return func(ctx context.Context, key K) (row, error) {
+		rows, err := db.read(ctx, id(key))
+		return oneOf(rows, id(key), err)
+	}
 }
 
 func manyLoader[K comparable](db *database, key func(int) K, id func(K) int) func(context.Context, []K) (map[K]row, error) {
-	return func(_ context.Context, keys []K) (map[K]row, error) {
+	return func(ctx context.Context, keys []K) (map[K]row, error) {
 		ids := make([]int, len(keys))
 		for i, k := range keys {
 			ids[i] = id(k)
 		}
-		rows, err := db.loadMany(ids...)
+		rows, err := db.read(ctx, ids...)
 		found := make(map[K]row, len(rows))
 		for id, r := range rows {
 			found[key(id)] = r

@@ -46,6 +46,15 @@ var mutants = []mutant{
 		name: "an Update stores whatever overlapped it", file: "remote/scripts/update.lua",
 		old: "if life > 0 and alone and", new: "if life > 0 and",
 	},
+	{
+		name: "a read in a transaction is like any other", file: "tiered/internal/engine/read/read.go",
+		old: "tx != nil && mode&private == 0 {", new: "tx != nil && false {",
+	},
+	{
+		name: "a transaction leaves no marks", file: "remote/scripts/mark.lua",
+		old: "tonumber(ARGV[i + 3])", new: "0",
+		faults: dyingTransactions,
+	},
 }
 
 // source returns the path of the mutant's file and its edited text.
@@ -71,7 +80,7 @@ func TestCheckerCatchesTheRemovalOfEachRule(t *testing.T) {
 	}
 	testserver.Require(t)
 	t.Run("nothing removed", func(t *testing.T) {
-		for _, faults := range []string{usualFaults, overtakenReplies} {
+		for _, faults := range []string{usualFaults, overtakenReplies, dyingTransactions} {
 			output, err := checkWith(t, map[string]string{}, faults)
 			require.NoError(t, err, output)
 		}
@@ -92,8 +101,9 @@ func TestCheckerCatchesTheRemovalOfEachRule(t *testing.T) {
 }
 
 const (
-	overtakenReplies = "overtaken"
-	usualFaults      = "messages dropped|" + overtakenReplies
+	overtakenReplies  = "overtaken"
+	dyingTransactions = "transaction dying"
+	usualFaults       = "messages dropped|" + overtakenReplies
 )
 
 func checkWith(t *testing.T, replace map[string]string, faults string) (output string, err error) {

@@ -94,8 +94,9 @@ func (w *workload[K]) run(seed uint64, pace int) {
 		rng := stream()
 		w.running.Go(func() { w.keepWriting(id, rng) })
 	}
-	rng := stream()
-	w.running.Go(func() { w.keepStirring(rng) })
+	stirring, snapshots := stream(), stream()
+	w.running.Go(func() { w.keepStirring(stirring) })
+	w.running.Go(func() { w.keepReadingSnapshots(snapshots) })
 }
 
 // nap sleeps for up to the given number of bounds, and reports whether to go on.

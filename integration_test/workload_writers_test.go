@@ -33,7 +33,7 @@ func (w *workload[K]) keepWriting(id int, rng *rand.Rand) {
 }
 
 func (w *workload[K]) write(m *member[K], id int, rng *rand.Rand) {
-	ctx, key, dice := context.Background(), w.key(id), rng.IntN(10)
+	ctx, key, dice := context.Background(), w.key(id), rng.IntN(12)
 	if dice == 0 && w.writing.TryLock() {
 		defer w.writing.Unlock()
 		w.report(m, func(commit commitFunc) error { return m.Set(ctx, key, commit(id, false)) })
@@ -41,6 +41,10 @@ func (w *workload[K]) write(m *member[K], id int, rng *rand.Rand) {
 	}
 	w.writing.RLock()
 	defer w.writing.RUnlock()
+	if dice >= 10 {
+		w.transact(m, id, rng)
+		return
+	}
 
 	deleted := comesAndGoes(id) && rng.IntN(2) == 0
 	w.report(m, func(commit commitFunc) error {
@@ -159,6 +163,7 @@ type visitor int
 
 const (
 	dyingWriter visitor = iota
+	dyingTransaction
 	dyingLeaseHolder
 	otherCodec
 	otherPartitions
@@ -167,7 +172,7 @@ const (
 func (w *workload[K]) visit(kind visitor, stay func()) {
 	h, o, id := w.site.newHost(), w.options, rand.N(hotKeys)
 	switch kind {
-	case dyingWriter:
+	case dyingWriter, dyingTransaction:
 		o.Consistency.RequireRedis = true // so the function runs only under a mark
 	case dyingLeaseHolder:
 		o.LoadMany = nil
@@ -190,6 +195,8 @@ func (w *workload[K]) visit(kind visitor, stay func()) {
 	switch kind {
 	case dyingWriter:
 		w.dieWriting(h, m, id)
+	case dyingTransaction:
+		w.dieInTransaction(h, m, id)
 	case dyingLeaseHolder:
 		_ = m.Invalidate(context.Background(), w.key(id))
 		_, _ = m.Get(context.Background(), w.key(id))
@@ -213,8 +220,13 @@ func (w *workload[K]) dieWriting(h *host, m *member[K], id int) {
 		if ctx.Err() != nil {
 			return row{}, errDatabase
 		}
-		r := w.db.record(id, history.Write{Node: m.index, Abandoned: true})
-		w.db.annotate([]row{r}, func(write *history.Write) { write.Reached = write.Committed })
-		return r, nil
+		return w.abandon(m, id), nil
 	})
+}
+
+// abandon commits a row for a writer that will never report it.
+func (w *workload[K]) abandon(m *member[K], id int) row {
+	r := w.db.record(id, history.Write{Node: m.index, Abandoned: true})
+	w.db.annotate([]row{r}, func(write *history.Write) { write.Reached = write.Committed })
+	return r
 }

@@ -31,7 +31,7 @@ type Write struct {
 	Returned  Time // the call that reported it to the cache had returned by then
 	Reached   Time // Redis had been told by then
 
-	// Abandoned marks an Update whose process died after the commit. It is
+	// Abandoned marks an Update or a transaction whose process died after the commit. It is
 	// bound by the time of the commit, but is not a finished write.
 	Abandoned bool
 }
