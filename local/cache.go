@@ -29,7 +29,8 @@ import (
 // Cache is an in-memory cache that is safe for concurrent use. Make one with [New].
 type Cache[K comparable, V any] struct {
 	seed   maphash.Seed
-	shards []shard[K, V]
+	views  []table.View[K, V]            // by shard
+	shards []atomic.Pointer[shard[K, V]] // each nil until it is first written
 	start  time.Time
 	bound  atomic.Int64
 
@@ -72,17 +73,16 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 	c.start = c.wallClock()
 	c.life, c.cancel = context.WithCancel(context.Background())
 
-	cpus, bound, capacity := runtime.GOMAXPROCS(0), opts.bound(), opts.initialCapacity()
+	cpus, bound := runtime.GOMAXPROCS(0), opts.bound()
 	shards := min(int64(cpus)*shardsPerCPU, maxShards, bound/minEntriesPerShard+1)
-	c.shards = make([]shard[K, V], 1<<bits.Len64(uint64(shards-1)))
-	for i := range c.shards {
-		c.shards[i].init(capacity / len(c.shards))
-	}
+	c.shards = make([]atomic.Pointer[shard[K, V]], 1<<bits.Len64(uint64(shards-1)))
+	c.views = table.NewViews[K, V](len(c.shards))
+	c.reserve(bound)
 	c.reads.Init(cpus)
 	c.bound.Store(bound)
 	c.journal.SetBound(bound)
 	c.upkeep.policy = policy.New(policy.Config{
-		Max: bound, Capacity: capacity, Weighted: opts.Weigher != nil, Doorkeeper: opts.Doorkeeper,
+		Max: bound, Capacity: opts.initialCapacity(), Weighted: opts.Weigher != nil, Doorkeeper: opts.Doorkeeper,
 	})
 	c.alarm.ring = weakTick(c)
 	return c, nil
@@ -90,8 +90,8 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 
 func (c *Cache[K, V]) hash(key K) uint32 { return uint32(maphash.Comparable(c.seed, key)) }
 
-func (c *Cache[K, V]) shard(hash uint32) *shard[K, V] {
-	return &c.shards[int(hash>>table.TagBits)&(len(c.shards)-1)]
+func (c *Cache[K, V]) view(hash uint32) *table.View[K, V] {
+	return &c.views[int(hash>>table.TagBits)&(len(c.views)-1)]
 }
 
 // Get returns the value cached for key. It counts as a use of the entry and as
@@ -101,7 +101,7 @@ func (c *Cache[K, V]) Get(key K) (value V, ok bool) {
 	if c.busyReads {
 		return c.getBusy(context.Background(), hash, key)
 	}
-	e, _ := c.shard(hash).table.Find(hash, key)
+	e, _ := c.view(hash).Find(hash, key)
 	if e == nil || !e.Plain() && c.now() >= e.Deadline() {
 		c.reads.Miss()
 		return value, false
@@ -139,7 +139,7 @@ func (c *Cache[K, V]) Peek(key K) (value V, ok bool) {
 
 // find returns key's entry, live or not, or nil.
 func (c *Cache[K, V]) find(hash uint32, key K) *entry.Entry[K, V] {
-	e, _ := c.locate(c.shard(hash), hash, key)
+	e, _ := c.locate(hash, key)
 	return e
 }
 

@@ -89,10 +89,10 @@ func TestKeysThatDoNotEqualThemselvesStayWithinTheBound(t *testing.T) {
 	}
 	c.CleanUp()
 	require.Equal(t, 10, c.Len())
-	for i := range c.shards {
-		c.shards[i].mu.Lock()
-		require.Empty(t, c.shards[i].flights)
-		c.shards[i].mu.Unlock()
+	for s := range c.usedShards {
+		s.mu.Lock()
+		require.Zero(t, s.flights.Len())
+		s.mu.Unlock()
 	}
 }
 

@@ -39,15 +39,11 @@ func (s *shard[K, V]) noteEvictionLocked(e *entry.Entry[K, V]) {
 	}
 }
 
-// lockKey takes s's lock at a moment when nobody claims key.
-func (c *Cache[K, V]) lockKey(s *shard[K, V], key K) {
-	s.mu.Lock()
-	if len(s.claims) > 0 && s.claimOnLocked(key) != nil {
-		c.awaitReleaseLocked(s, key)
-	}
-}
-
+// awaitReleaseLocked returns at a moment when nobody claims key. It lets go of s's lock meanwhile.
 func (c *Cache[K, V]) awaitReleaseLocked(s *shard[K, V], key K) {
+	if s.claimOnLocked(key) == nil {
+		return
+	}
 	if c.tracksClaims() {
 		c.callbacks.Waiting()
 		if c.callbacks.Inside() {
@@ -74,7 +70,8 @@ func (c *Cache[K, V]) claimed(w *write[K, V], decide decider[K, V]) (apply bool)
 	s, held := c.shard(w.hash), &claim[K, V]{key: w.key}
 	// The entry is read as the claim begins, so that whatever overtakes the
 	// claim also comes after what its holder has read.
-	c.lockKey(s, w.key)
+	s.mu.Lock()
+	c.awaitReleaseLocked(s, w.key)
 	s.claims = append(s.claims, held)
 	old := c.find(w.hash, w.key)
 	s.mu.Unlock()

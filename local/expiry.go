@@ -93,18 +93,21 @@ func (c *Cache[K, V]) times(key K, value V, ttl time.Duration, old *entry.Entry[
 	case o.Expiry.Create != nil:
 		t.Deadline = after(now, o.Expiry.Create(key, value))
 	}
-	c.addIdleAndRefresh(&t, now)
+	if o.ExpireAfterAccess|o.RefreshAfterWrite != 0 {
+		t = c.withIdleAndRefresh(t, now)
+	}
 	return t, now
 }
 
-// addIdleAndRefresh completes the times of a value that was written at now and may live until t.Deadline.
-func (c *Cache[K, V]) addIdleAndRefresh(t *entry.Times, now int64) {
+// withIdleAndRefresh completes the times of a value that was written at now and may live until t.Deadline.
+func (c *Cache[K, V]) withIdleAndRefresh(t entry.Times, now int64) entry.Times {
 	if idle := c.opts.ExpireAfterAccess; idle > 0 {
 		t.Limit, t.Deadline = t.Deadline, min(t.Deadline, after(now, idle))
 	}
 	if age := c.opts.RefreshAfterWrite; age > 0 {
 		t.RefreshAt = after(now, age)
 	}
+	return t
 }
 
 // hasUsualLifetime reports whether the cache limits the life of a value that
@@ -124,8 +127,7 @@ func (c *Cache[K, V]) timesAfter(old *entry.Entry[K, V]) (t entry.Times, now int
 	if c.opts.ExpireAfterAccess > 0 {
 		t.Deadline = t.Limit
 	}
-	c.addIdleAndRefresh(&t, now)
-	return t, now
+	return c.withIdleAndRefresh(t, now), now
 }
 
 // expireAfterRead moves e's deadline for a hit at now. The timer wheel need not
@@ -147,17 +149,17 @@ func (c *Cache[K, V]) expireAfterRead(e *entry.Entry[K, V], key K, value V, now 
 	}
 	to := after(now, c.opts.Expiry.Read(key, value, until(from, now)))
 	if to != from && e.MoveDeadline(from, to) && to < from {
-		c.reschedule(e)
+		c.reschedule(e.Hash, key)
 	}
 }
 
-// reschedule tells the timer wheel that a read brought e's deadline forward.
-func (c *Cache[K, V]) reschedule(e *entry.Entry[K, V]) {
+// reschedule tells the timer wheel that a read brought key's deadline forward.
+func (c *Cache[K, V]) reschedule(hash uint32, key K) {
 	backlog := journal.Short
-	s := c.shard(e.Hash)
+	s := c.shard(hash)
 	s.mu.Lock()
-	if current, _ := s.locateID(e.ID(), e.Hash); current != nil {
-		_, backlog = c.journal.Append(journal.Event{Kind: journal.Reschedule, ID: e.ID(), Deadline: current.Deadline()})
+	if e := c.find(hash, key); e != nil {
+		_, backlog = c.journal.Append(journal.Event{Kind: journal.Reschedule, ID: e.ID(), Deadline: e.Deadline()})
 	}
 	s.mu.Unlock()
 	if backlog == journal.Full {

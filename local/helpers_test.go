@@ -43,8 +43,7 @@ func checkInvariants[K comparable, V any](t require.TestingT, c *Cache[K, V]) {
 
 	var weight int64
 	ids, timers := map[uint32]bool{}, 0
-	for i := range c.shards {
-		s := &c.shards[i]
+	for s := range c.usedShards {
 		s.mu.Lock()
 		err, claims := s.table.Check(), len(s.claims)
 		s.mu.Unlock()

@@ -15,8 +15,8 @@ import (
 func (c *Cache[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		var entries []*entry.Entry[K, V]
-		for i := range c.shards {
-			entries = c.shards[i].entries(entries[:0])
+		for s := range c.usedShards {
+			entries = s.entries(entries[:0])
 			for _, e := range entries {
 				key, _, _ := e.Unpack()
 				if value, _, ok := c.read(c.find(e.Hash, key)); ok && !yield(key, value) {
@@ -38,7 +38,9 @@ func (c *Cache[K, V]) Coldest() iter.Seq2[K, V] { return c.ranked(slices.Backwar
 
 func (c *Cache[K, V]) ranked(order func([]policy.Ranked) iter.Seq2[int, policy.Ranked]) iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
-		for _, r := range order(c.rank()) {
+		ranked := c.rank()
+		defer c.endRanking()
+		for _, r := range order(ranked) {
 			if e, key, value := c.resolve(r); e != nil && !yield(key, value) {
 				return
 			}
@@ -46,14 +48,20 @@ func (c *Cache[K, V]) ranked(order func([]policy.Ranked) iter.Seq2[int, policy.R
 	}
 }
 
+// rank lists the entries by their IDs, which stay theirs until endRanking.
 func (c *Cache[K, V]) rank() (ranked []policy.Ranked) {
-	c.catchUp(func() { ranked = c.upkeep.policy.Rank() })
+	c.catchUp(func() {
+		ranked = c.upkeep.policy.Rank()
+		c.upkeep.rankings.Add(1)
+	})
 	return ranked
 }
 
+func (c *Cache[K, V]) endRanking() { c.upkeep.rankings.Add(-1) }
+
 // resolve returns r's entry as it is now, or nil if it is no longer live.
 func (c *Cache[K, V]) resolve(r policy.Ranked) (e *entry.Entry[K, V], key K, value V) {
-	e, _ = c.shard(r.Hash).locateID(r.ID, r.Hash)
+	e, _ = c.locateID(r.ID, r.Hash)
 	if _, _, live := c.read(e); live {
 		if key, value, live = e.Unpack(); live {
 			return e, key, value

@@ -75,11 +75,11 @@ func (c *Cache[K, V]) sweepCollected() {
 		return
 	}
 	var entries []*entry.Entry[K, V]
-	for i := range c.shards {
-		entries = c.shards[i].entries(entries[:0])
+	for s := range c.usedShards {
+		entries = s.entries(entries[:0])
 		for _, e := range entries {
 			if _, _, alive := e.Unpack(); !alive {
-				c.removeCollected(&c.shards[i], e)
+				c.removeCollected(s, e)
 			}
 		}
 	}
@@ -91,7 +91,7 @@ func (c *Cache[K, V]) sweepCollected() {
 func (c *Cache[K, V]) removeCollected(s *shard[K, V], e *entry.Entry[K, V]) {
 	w := write[K, V]{now: unread}
 	s.mu.Lock()
-	if current, at := s.locateID(e.ID(), e.Hash); current == e {
+	if current, at := c.locateID(e.ID(), e.Hash); current == e {
 		w.old = e
 		s.table.Remove(at)
 		c.record(&w, journal.Event{Kind: journal.Remove, ID: e.ID()})

@@ -19,12 +19,42 @@ type shard[K comparable, V any] struct {
 	claims   []*claim[K, V]
 	flights  shrink.Map[K, *flight[K, V]] // running loads whose result is still wanted
 	released sync.Cond                    // a claim has ended
-	_        [16]byte                     // rounds up to cache lines
 }
 
-func (s *shard[K, V]) init(capacity int) {
-	s.table.Init(capacity)
-	s.released.L = &s.mu
+// shard returns the shard for hash, and makes it if need be. Readers use [Cache.view].
+func (c *Cache[K, V]) shard(hash uint32) *shard[K, V] {
+	i := int(hash>>table.TagBits) & (len(c.shards) - 1)
+	if s := c.shards[i].Load(); s != nil {
+		return s
+	}
+	return c.makeShard(i)
+}
+
+func (c *Cache[K, V]) makeShard(i int) *shard[K, V] {
+	s := &shard[K, V]{}
+	s.table.View, s.released.L = &c.views[i], &s.mu
+	c.shards[i].CompareAndSwap(nil, s)
+	return c.shards[i].Load()
+}
+
+// usedShards yields the shards that have been made.
+func (c *Cache[K, V]) usedShards(yield func(*shard[K, V]) bool) {
+	for i := range c.shards {
+		if s := c.shards[i].Load(); s != nil && !yield(s) {
+			return
+		}
+	}
+}
+
+// reserve makes the tables keep room for Options.InitialCapacity, as far as the bound allows.
+func (c *Cache[K, V]) reserve(bound int64) {
+	capacity := min(int64(c.opts.initialCapacity()), bound)
+	for i := 0; i < len(c.shards) && capacity > 0; i++ {
+		s := c.makeShard(i)
+		s.mu.Lock()
+		s.table.Reserve(int(capacity) / len(c.shards))
+		s.mu.Unlock()
+	}
 }
 
 // wants reports whether f may still store its result.
@@ -43,8 +73,8 @@ func (s *shard[K, V]) loading(key K) bool {
 }
 
 // locateID returns the entry that the policy knows as id, or nil if it has left.
-func (s *shard[K, V]) locateID(id, hash uint32) (*entry.Entry[K, V], table.Position) {
-	return s.table.FindFunc(hash, func(e *entry.Entry[K, V]) bool { return e.ID() == id })
+func (c *Cache[K, V]) locateID(id, hash uint32) (*entry.Entry[K, V], table.Position) {
+	return c.view(hash).FindFunc(hash, func(e *entry.Entry[K, V]) bool { return e.ID() == id })
 }
 
 // entries appends the shard's entries to list.
@@ -55,11 +85,11 @@ func (s *shard[K, V]) entries(list []*entry.Entry[K, V]) []*entry.Entry[K, V] {
 }
 
 // locate returns key's entry, live or not, or nil.
-func (c *Cache[K, V]) locate(s *shard[K, V], hash uint32, key K) (*entry.Entry[K, V], table.Position) {
+func (c *Cache[K, V]) locate(hash uint32, key K) (*entry.Entry[K, V], table.Position) {
 	if !c.opts.WeakKeys {
-		return s.table.Find(hash, key)
+		return c.view(hash).Find(hash, key)
 	}
-	return s.table.FindFunc(hash, func(e *entry.Entry[K, V]) bool {
+	return c.view(hash).FindFunc(hash, func(e *entry.Entry[K, V]) bool {
 		held, _, _ := e.Unpack()
 		return held == key
 	})

@@ -24,7 +24,9 @@ func (c *Cache[K, V]) Save(w io.Writer) (saved int, err error) {
 	origin := snapshot.Origin{SavedAt: c.wallClock(), ExpireAfterWrite: c.opts.ExpireAfterWrite}
 	savedAt := int64(origin.SavedAt.Sub(c.start))
 	saved, err = snapshot.Write(w, origin, func(yield func(snapshot.Record[K, V]) bool) {
-		for _, r := range c.rank() {
+		ranked := c.rank()
+		defer c.endRanking()
+		for _, r := range ranked {
 			e, key, value := c.resolve(r)
 			if e == nil {
 				continue

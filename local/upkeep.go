@@ -4,10 +4,12 @@ import (
 	"fmt"
 	"math"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tiercache/tiercache/local/internal/entry"
 	"github.com/tiercache/tiercache/local/internal/journal"
 	"github.com/tiercache/tiercache/local/internal/policy"
+	"github.com/tiercache/tiercache/local/internal/shrink"
 	"github.com/tiercache/tiercache/local/internal/wheel"
 )
 
@@ -23,6 +25,8 @@ type upkeep[K comparable, V any] struct {
 	evicted []uint32        // and of those removed under this lock
 	removed []removal[K, V] // to report after unlock
 	counts  [CauseCollected + 1]uint64
+
+	rankings atomic.Int32 // lists of IDs that are being gone through, which compaction must wait for
 }
 
 // timersPerPass bounds the timers looked at while the lock is held, so that
@@ -64,6 +68,7 @@ func (c *Cache[K, V]) SetMax(n int64) error {
 		c.journal.SetBound(n)
 		c.upkeep.policy.SetMax(n)
 		c.evictLocked()
+		c.reserve(n)
 	})
 	return nil
 }
@@ -111,7 +116,10 @@ func (c *Cache[K, V]) unlockUpkeep() { c.report(c.endPass()) }
 func (c *Cache[K, V]) endPass() []removal[K, V] {
 	u := &c.upkeep
 	c.journal.Release(u.deleted, u.evicted)
-	u.deleted, u.evicted = u.deleted[:0], u.evicted[:0]
+	u.deleted, u.evicted = u.deleted[:0], shrink.Slice(u.evicted[:0])
+	if u.policy.Sparse() {
+		c.compactLocked()
+	}
 	for cause, n := range u.counts {
 		if n > 0 {
 			c.counters.removed(Cause(cause), n)
@@ -208,7 +216,7 @@ func (c *Cache[K, V]) removeLocked(id uint32, cause Cause, now int64) {
 	hash := u.policy.Hash(id)
 	s := c.shard(hash)
 	s.mu.Lock()
-	e, at := s.locateID(id, hash)
+	e, at := c.locateID(id, hash)
 	if e != nil && cause == CauseExpired {
 		if deadline := e.Deadline(); now < deadline {
 			s.mu.Unlock()

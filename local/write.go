@@ -2,6 +2,7 @@ package local
 
 import (
 	"fmt"
+	"hash/maphash"
 	"time"
 
 	"github.com/tiercache/tiercache/local/internal/entry"
@@ -30,8 +31,10 @@ func (c *Cache[K, V]) set(key K, value V, ttl time.Duration) error {
 		_, _, err := c.compute(key, ttl, false, func(V, bool) (V, Action) { return value, Store })
 		return err
 	}
-	w := write[K, V]{key: key, hash: c.hash(key)}
-	c.prepare(&w, value, ttl, nil)
+	w := write[K, V]{key: key, hash: uint32(maphash.Comparable(c.seed, key))}
+	t, now := c.times(key, value, ttl, nil)
+	w.now = now
+	c.prepareAt(&w, value, t)
 	c.apply(&w)
 	return nil
 }
@@ -55,8 +58,8 @@ func (c *Cache[K, V]) TryDelete(key K) error {
 // results. A write made during the call may stay or go.
 func (c *Cache[K, V]) Clear() {
 	var cleared []*entry.Entry[K, V]
-	for i := range c.shards {
-		cleared = c.clearShard(&c.shards[i], cleared[:0])
+	for s := range c.usedShards {
+		cleared = c.clearShard(s, cleared[:0])
 		now := c.now()
 		var removed []removal[K, V]
 		for _, e := range cleared {
@@ -140,7 +143,9 @@ func (c *Cache[K, V]) weigh(key K, value V) int64 {
 // apply applies and settles a write that does not depend on the key's value.
 func (c *Cache[K, V]) apply(w *write[K, V]) {
 	s := c.shard(w.hash)
-	c.lockKey(s, w.key)
+	if s.mu.Lock(); len(s.claims) > 0 {
+		c.awaitReleaseLocked(s, w.key)
+	}
 	s.flights.Delete(w.key)
 	c.applyLocked(s, w)
 	s.mu.Unlock()
@@ -148,7 +153,7 @@ func (c *Cache[K, V]) apply(w *write[K, V]) {
 }
 
 func (c *Cache[K, V]) applyLocked(s *shard[K, V], w *write[K, V]) {
-	old, at := c.locate(s, w.hash, w.key)
+	old, at := c.locate(w.hash, w.key)
 	w.old = old
 	switch e := w.entry; {
 	case e == nil || w.dropped != 0:

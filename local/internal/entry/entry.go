@@ -34,7 +34,7 @@ type Entry[K comparable, V any] struct {
 	Key   K // zero if held weakly
 	Value V // zero if held weakly
 	Hash  uint32
-	meta  uint32 // shape<<shapeShift | ID
+	meta  uint32 // shape<<shapeShift | ID; atomic once other goroutines can see the entry
 }
 
 // moment is an atomic.Int64 that can be given its first value without the cost of an atomic store.
@@ -141,7 +141,7 @@ func strengthen[P any](w weak.Pointer[byte], field *P) bool {
 // collected it is nil and alive is false.
 func (e *Entry[K, V]) Unpack() (key K, value V, alive bool) {
 	key, value = e.Key, e.Value
-	if e.meta>>shapeShift != shapeWeak {
+	if e.shape() != shapeWeak {
 		return key, value, true
 	}
 	w := (*weakly[K, V])(unsafe.Pointer(e))
@@ -150,17 +150,22 @@ func (e *Entry[K, V]) Unpack() (key K, value V, alive bool) {
 }
 
 // ID names the key to the policy and the timer wheel. An update keeps it.
-func (e *Entry[K, V]) ID() uint32 { return e.meta & MaxID }
+func (e *Entry[K, V]) ID() uint32 { return atomic.LoadUint32(&e.meta) & MaxID }
 
 // SetID must be called once, before other goroutines can see the entry.
 func (e *Entry[K, V]) SetID(id uint32) { e.meta |= id }
 
+// Renumber changes the ID of an entry that other goroutines can see. Calls must not overlap.
+func (e *Entry[K, V]) Renumber(id uint32) { atomic.StoreUint32(&e.meta, e.shape()<<shapeShift|id) }
+
+func (e *Entry[K, V]) shape() uint32 { return atomic.LoadUint32(&e.meta) >> shapeShift }
+
 // Plain reports whether the entry is only a key and a value, so that reading it needs no clock.
-func (e *Entry[K, V]) Plain() bool { return e.meta <= MaxID }
+func (e *Entry[K, V]) Plain() bool { return atomic.LoadUint32(&e.meta) <= MaxID }
 
 // Deadline returns when the entry expires.
 func (e *Entry[K, V]) Deadline() int64 {
-	if e.meta <= MaxID {
+	if e.Plain() {
 		return Never
 	}
 	return (*timed[K, V])(unsafe.Pointer(e)).deadline.load()
@@ -173,7 +178,7 @@ func (e *Entry[K, V]) MoveDeadline(from, to int64) bool {
 
 // Times returns the entry's times.
 func (e *Entry[K, V]) Times() Times {
-	if e.meta>>shapeShift < shapeScheduled {
+	if e.shape() < shapeScheduled {
 		return Times{e.Deadline(), Never, Never, false}
 	}
 	s := (*scheduled[K, V])(unsafe.Pointer(e))
@@ -186,7 +191,7 @@ func (e *Entry[K, V]) Times() Times {
 
 // RefreshAt is Times().RefreshAt.
 func (e *Entry[K, V]) RefreshAt() int64 {
-	if e.meta>>shapeShift < shapeScheduled {
+	if e.shape() < shapeScheduled {
 		return Never
 	}
 	return (*scheduled[K, V])(unsafe.Pointer(e)).refreshAt.load()
@@ -194,6 +199,6 @@ func (e *Entry[K, V]) RefreshAt() int64 {
 
 // MoveRefresh changes the refresh time if it is still from.
 func (e *Entry[K, V]) MoveRefresh(from, to int64) bool {
-	return e.meta>>shapeShift >= shapeScheduled &&
+	return e.shape() >= shapeScheduled &&
 		(*scheduled[K, V])(unsafe.Pointer(e)).refreshAt.move(from, to)
 }

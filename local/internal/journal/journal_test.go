@@ -32,3 +32,23 @@ func TestTheBacklogRisesWithEventsOrWeight(t *testing.T) {
 		}
 	}
 }
+
+func TestRenumberingMovesWaitingEventsAndLetsTrimForgetHighIDs(t *testing.T) {
+	var j Journal
+	j.SetBound(1000)
+	for range 5 {
+		j.Append(Event{Kind: Add})
+	}
+	j.Take(nil)
+	j.Release(nil, []uint32{1, 5, 3})
+	j.Append(Event{Kind: Update, ID: 4})
+	require.EqualValues(t, 4, j.Trim(nil))
+
+	to, ok := j.Renumber(4)
+	require.True(t, ok)
+	require.Equal(t, []Event{{Kind: Update, ID: to}}, j.Take(nil))
+	_, ok = j.Renumber(2)
+	require.False(t, ok)
+	require.EqualValues(t, 2, j.Trim([]uint32{4}))
+	require.Equal(t, 2, j.InUse())
+}

@@ -21,6 +21,10 @@ const (
 	// burstUses is how many hits in the window are left out of the sketch. They
 	// mostly belong to one burst, and say little of whether the key will return.
 	burstUses = 7
+
+	// maxAhead is how far past the known IDs that of a use may lie, if its Add is
+	// yet to come. One further off is from before a Trim.
+	maxAhead = 512
 )
 
 // Config describes a cache to its policy.
@@ -35,6 +39,7 @@ type Config struct {
 type Policy struct {
 	queues
 	count      int
+	capacity   int // Config.Capacity
 	popularity popularity
 	history    history
 
@@ -47,12 +52,8 @@ type Policy struct {
 
 // New returns an empty policy.
 func New(c Config) *Policy {
-	p := &Policy{windowShare: startShare}
+	p := &Policy{windowShare: startShare, capacity: c.Capacity, popularity: newPopularity(c.Doorkeeper)}
 	p.init(c.Weighted, c.Capacity)
-	if c.Doorkeeper {
-		p.popularity.door = &sketch.Doorkeeper{}
-	}
-	p.popularity.fit(c.Capacity)
 	p.SetMax(c.Max)
 	return p
 }
@@ -103,7 +104,12 @@ func (p *Policy) Touch(id uint32) {
 		return
 	}
 	i := id + uint32(heads)
-	p.reach(i)
+	if int(i) >= len(p.nodes) {
+		if int(i) >= len(p.nodes)+maxAhead {
+			return
+		}
+		p.reach(i)
+	}
 	n := &p.nodes[i]
 	switch s := n.segment(); {
 	case s == nowhere:

@@ -13,6 +13,10 @@ const (
 	minSketch   = 1 << 10
 	roomySketch = 1 << 15
 	roominess   = 4
+
+	// A cache that has taken in no more than firstKeys keys has a smaller sketch still.
+	firstKeys   = 8
+	firstSketch = 64
 )
 
 // popularity counts the uses of keys, cached or not.
@@ -20,17 +24,43 @@ type popularity struct {
 	sketch sketch.Sketch
 	door   *sketch.Doorkeeper // nil if not in use
 	uses   int                // since the last halving
+	keys   int                // taken in so far, up to firstKeys
 }
 
-// fit makes room for a cache of that many entries.
-func (p *popularity) fit(entries int) {
-	need := max(minSketch, min(entries*roominess, roomySketch), entries-entries/8)
-	if need <= p.sketch.Capacity() {
-		return
+func newPopularity(doorkeeper bool) (p popularity) {
+	if doorkeeper {
+		p.door = &sketch.Doorkeeper{}
 	}
-	p.sketch.Grow(need)
+	p.resize(firstSketch)
+	return p
+}
+
+func sketchFor(entries int) int {
+	return max(minSketch, min(entries*roominess, roomySketch), entries-entries/8)
+}
+
+// fit makes room for a new key in a cache of that many entries.
+func (p *popularity) fit(entries int) {
+	switch need := sketchFor(entries); {
+	case need <= p.sketch.Capacity():
+	case p.keys < firstKeys && p.sketch.Capacity() == firstSketch:
+		p.keys++
+	default:
+		p.resize(need)
+	}
+}
+
+func (p *popularity) resize(capacity int) {
+	p.sketch.Grow(capacity)
 	if p.door != nil {
 		p.door.Grow(p.sketch.Capacity())
+	}
+}
+
+// raise brings hash's estimate up to frequency.
+func (p *popularity) raise(hash uint32, frequency int) {
+	for range frequency - p.estimate(hash) {
+		p.add(hash)
 	}
 }
 

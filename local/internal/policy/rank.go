@@ -21,9 +21,7 @@ func (p *Policy) Warm(id uint32, frequency int) {
 		return
 	}
 	i := id + uint32(heads)
-	for range min(frequency, sketch.Max) - p.popularity.estimate(p.nodes[i].hash) {
-		p.popularity.add(p.nodes[i].hash)
-	}
+	p.popularity.raise(p.nodes[i].hash, min(frequency, sketch.Max))
 	p.protect(i)
 }
 

@@ -5,6 +5,8 @@
 // add, and one store if it is recorded. The goroutine that fills a ring is told
 // to drain it. Until someone does, further records are dropped.
 //
+// A buffer starts with one stripe, and gets more only when goroutines collide on it.
+//
 // Records only serve to choose what to evict. A cache that takes in no new keys
 // evicts nothing, so records are paid for with credit that insertions earn.
 // Without credit a ring rests after each drain, and the policy sees a sample.
@@ -20,7 +22,9 @@ const (
 	ringSize = 64
 
 	stripesPerCPU = 8
-	maxStripes    = 256
+	slotBits      = 8
+	maxStripes    = 1 << slotBits
+	growth        = 4 // the factor by which stripes are added
 
 	creditPerInsert = 32      // all hits are recorded up to a hit rate of 32 in 33
 	maxCredit       = 1 << 16 // the longest run of hits that is recorded in full
@@ -28,7 +32,7 @@ const (
 
 	stackShift  = 11                 // no goroutine's stack is smaller than 2 KiB
 	golden      = 0x9e3779b97f4a7c15 // 2^64 divided by the golden ratio
-	resaltEvery = 256                // collisions on a stripe before goroutines are spread anew
+	spreadEvery = 256                // collisions on a stripe before goroutines are spread anew
 )
 
 type ring struct {
@@ -49,20 +53,49 @@ type stripe struct {
 
 // Buffer is safe for concurrent use, except that Drain, DrainFull and Earn share the caller's lock.
 type Buffer struct {
-	stripes []stripe
-	shift   uint8
-	salt    atomic.Uint64 // odd
-	_       [64]byte
+	slots [maxStripes]atomic.Pointer[stripe] // the stripes, repeated to fill it
+	salt  atomic.Uint64                      // odd
+	_     [64]byte
+
+	all     atomic.Pointer[[]*stripe] // holds a stripe before any slot does
+	limit   int                       // on the number of stripes
+	growing atomic.Bool
 	credit  int
 }
 
 // Init readies the buffer for a machine with the given number of processors.
 func (b *Buffer) Init(cpus int) {
-	log := bits.Len(uint(min(cpus*stripesPerCPU, maxStripes) - 1))
-	b.stripes = make([]stripe, 1<<log)
-	b.shift = uint8(64 - log)
+	b.limit = 1 << bits.Len(uint(min(cpus*stripesPerCPU, maxStripes)-1))
 	b.salt.Store(golden)
 	b.credit = maxCredit
+	b.growTo(nil, 1)
+}
+
+func (b *Buffer) stripes() []*stripe { return *b.all.Load() }
+
+func (b *Buffer) growTo(old []*stripe, n int) {
+	all := append(make([]*stripe, 0, n), old...)
+	for len(all) < n {
+		all = append(all, new(stripe))
+	}
+	b.all.Store(&all)
+	for i := range b.slots {
+		b.slots[i].Store(all[i%n])
+	}
+}
+
+// collided notes that two goroutines used s at once. Now and then it adds
+// stripes, or if there are enough, assigns goroutines to them anew.
+func (b *Buffer) collided(s *stripe) {
+	if s.collisions.Add(1)%spreadEvery != 0 || b.growing.Swap(true) {
+		return
+	}
+	defer b.growing.Store(false)
+	if old := b.stripes(); len(old) < b.limit {
+		b.growTo(old, min(growth*len(old), b.limit))
+	} else {
+		b.salt.Store(b.salt.Load() * golden)
+	}
 }
 
 // own picks a stripe by the address of the caller's stack, which tells
@@ -70,11 +103,16 @@ func (b *Buffer) Init(cpus int) {
 func (b *Buffer) own() *stripe {
 	var mark byte
 	stack := uint64(uintptr(unsafe.Pointer(&mark))) >> stackShift
-	return &b.stripes[stack*b.salt.Load()>>(b.shift&63)]
+	return b.slots[stack*b.salt.Load()>>(64-slotBits)].Load()
 }
 
 // Miss counts a miss.
-func (b *Buffer) Miss() { b.own().misses.Add(1) }
+func (b *Buffer) Miss() {
+	s := b.own()
+	if before := s.misses.Load(); s.misses.Add(1) != before+1 {
+		b.collided(s)
+	}
+}
 
 // Hit counts a hit and records the use of id. It reports whether the ring is full.
 func (b *Buffer) Hit(id uint32) (full bool) { return b.record(hitRing, id) }
@@ -87,21 +125,22 @@ func (b *Buffer) record(which int, id uint32) (full bool) {
 	r := &s.rings[which]
 	before := r.count.Load()
 	n := r.count.Add(1) - 1
-	if n != before && s.collisions.Add(1)%resaltEvery == 0 {
-		b.salt.Store(b.salt.Load() * golden)
-	}
 	held := n - r.from.Load()
 	if uint64(held) < ringSize {
 		r.ids[n&(ringSize-1)].Store(id)
+	}
+	if n != before {
+		b.collided(s)
+		return r.count.Load()-r.from.Load() >= ringSize
 	}
 	return held >= ringSize-1
 }
 
 // Counts returns the number of hits and misses so far.
 func (b *Buffer) Counts() (hits, misses uint64) {
-	for i := range b.stripes {
-		hits += uint64(b.stripes[i].rings[hitRing].count.Load())
-		misses += b.stripes[i].misses.Load()
+	for _, s := range b.stripes() {
+		hits += uint64(s.rings[hitRing].count.Load())
+		misses += s.misses.Load()
 	}
 	return hits, misses
 }
@@ -115,17 +154,17 @@ func (b *Buffer) Earn(inserts int) {
 // that is being written meanwhile reads as an older one, so use must put up
 // with any ID, zero included.
 func (b *Buffer) Drain(use func(id uint32)) {
-	for i := range b.stripes {
-		b.drain(&b.stripes[i].rings[hitRing], use)
-		b.drain(&b.stripes[i].rings[updateRing], use)
+	for _, s := range b.stripes() {
+		b.drain(&s.rings[hitRing], use)
+		b.drain(&s.rings[updateRing], use)
 	}
 }
 
 // DrainFull is Drain for the rings that are full.
 func (b *Buffer) DrainFull(use func(id uint32)) {
-	for i := range b.stripes {
-		for which := range b.stripes[i].rings {
-			if r := &b.stripes[i].rings[which]; r.count.Load()-r.from.Load() >= ringSize {
+	for _, s := range b.stripes() {
+		for which := range s.rings {
+			if r := &s.rings[which]; r.count.Load()-r.from.Load() >= ringSize {
 				b.drain(r, use)
 				if b.credit == 0 {
 					r.from.Add(rest)

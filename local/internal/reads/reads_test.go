@@ -1,17 +1,16 @@
 package reads
 
 import (
+	"sync"
 	"testing"
 	"unsafe"
 
 	"github.com/stretchr/testify/require"
 )
 
-// newBuffer has one stripe, so that a test's goroutine stays on it if its stack moves.
 func newBuffer() *Buffer {
 	b := &Buffer{}
 	b.Init(1)
-	b.salt.Store(0)
 	return b
 }
 
@@ -52,4 +51,23 @@ func TestHitsAreSampledOnlyWhileNothingIsInserted(t *testing.T) {
 
 func TestStripesFillWholeCacheLines(t *testing.T) {
 	require.Zero(t, unsafe.Sizeof(stripe{})%64)
+}
+
+func TestCollisionsAddStripesAndLoseNoCount(t *testing.T) {
+	b := newBuffer()
+	require.Len(t, b.stripes(), 1)
+	var wg sync.WaitGroup
+	for range 4 {
+		wg.Go(func() {
+			for range 10 * spreadEvery {
+				b.Hit(1)
+				b.Miss()
+				b.collided(b.own())
+			}
+		})
+	}
+	wg.Wait()
+	require.Len(t, b.stripes(), stripesPerCPU)
+	hits, misses := b.Counts()
+	require.Equal(t, [2]uint64{40 * spreadEvery, 40 * spreadEvery}, [2]uint64{hits, misses})
 }

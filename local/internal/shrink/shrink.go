@@ -31,6 +31,9 @@ type Map[K comparable, V any] struct {
 // Get returns key's value, or zero.
 func (m *Map[K, V]) Get(key K) V { return m.m[key] }
 
+// Len returns the number of keys.
+func (m *Map[K, V]) Len() int { return len(m.m) }
+
 // Put sets key's value. It ignores a key that holds a NaN, which could never be deleted.
 func (m *Map[K, V]) Put(key K, value V) {
 	if key != key {
@@ -45,7 +48,7 @@ func (m *Map[K, V]) Put(key K, value V) {
 
 // Delete removes key.
 func (m *Map[K, V]) Delete(key K) {
-	if len(m.m) > 0 {
+	if m.Len() > 0 {
 		m.delete(key)
 	}
 }

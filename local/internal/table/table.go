@@ -42,19 +42,37 @@ type group[K comparable, V any] struct {
 	slots   [groupSlots]atomic.Pointer[entry.Entry[K, V]]
 }
 
-// Table maps keys to entries. Call Init first. Find and FindFunc are safe
-// at any time; the other methods need the caller's lock.
+// View is the side of a table that readers use, at any time. It is one word
+// that changes only at a resize, so a cache can keep those of all its tables
+// together, and make each [Table] when it is first written.
+type View[K comparable, V any] struct {
+	groups atomic.Pointer[[]group[K, V]]
+}
+
+// NewViews returns the views of n empty tables.
+func NewViews[K comparable, V any](n int) []View[K, V] {
+	views, none := make([]View[K, V], n), new([]group[K, V])
+	for i := range views {
+		views[i].groups.Store(none)
+	}
+	return views
+}
+
+// Table maps keys to entries. Set View first, to one that no other Table in use
+// has. The methods that are not View's need the caller's lock.
 type Table[K comparable, V any] struct {
-	groups    atomic.Pointer[[]group[K, V]]
+	*View[K, V]
 	minGroups int
-	_         [48]byte // keeps writers off the readers' cache line
 	count     int
 }
 
-// Init empties the table and makes room for capacity entries.
-func (t *Table[K, V]) Init(capacity int) {
-	t.minGroups = capacity/groupLoad + 1
-	t.Clear()
+// Reserve makes room for capacity entries, and keeps it however few there are.
+// It gives up room that an earlier call reserved.
+func (t *Table[K, V]) Reserve(capacity int) {
+	before := t.minGroups
+	if t.minGroups = (capacity + groupLoad - 1) / groupLoad; t.minGroups != before {
+		t.resize(max(t.minGroups, t.count/groupLoad+1))
+	}
 }
 
 // Clear removes every entry.
@@ -90,7 +108,7 @@ func firstSlot(mask uint64) int { return bits.TrailingZeros64(mask) >> 3 }
 type Position struct{ group, slot int }
 
 // Find returns key's entry and its position, or nil. It is FindFunc written out for speed.
-func (t *Table[K, V]) Find(hash uint32, key K) (*entry.Entry[K, V], Position) {
+func (t *View[K, V]) Find(hash uint32, key K) (*entry.Entry[K, V], Position) {
 	groups := *t.groups.Load()
 	i := home(hash, len(groups))
 	for range groups {
@@ -110,7 +128,7 @@ func (t *Table[K, V]) Find(hash uint32, key K) (*entry.Entry[K, V], Position) {
 }
 
 // FindFunc returns an entry with this hash that match accepts and its position, or nil.
-func (t *Table[K, V]) FindFunc(hash uint32, match func(*entry.Entry[K, V]) bool) (*entry.Entry[K, V], Position) {
+func (t *View[K, V]) FindFunc(hash uint32, match func(*entry.Entry[K, V]) bool) (*entry.Entry[K, V], Position) {
 	groups := *t.groups.Load()
 	i := home(hash, len(groups))
 	for range groups {
@@ -171,7 +189,7 @@ func (t *Table[K, V]) Remove(p Position) {
 		}
 	}
 	t.count--
-	if n := len(groups); t.count < n/2 && n/4 >= t.minGroups {
+	if n := len(groups); t.count < n/2 && n/4 >= max(t.minGroups, 1) {
 		t.resize(n / 4)
 	}
 }

@@ -17,6 +17,12 @@ type intEntry = entry.Entry[int, int]
 
 func spread(key int) uint32 { return uint32(key) * 0x9e3779b1 }
 
+func newTable(capacity int) *Table[int, int] {
+	t := &Table[int, int]{View: &NewViews[int, int](1)[0]}
+	t.Reserve(capacity)
+	return t
+}
+
 func remove(t *Table[int, int], hash uint32, key int) {
 	if e, at := t.Find(hash, key); e != nil {
 		t.Remove(at)
@@ -26,8 +32,7 @@ func remove(t *Table[int, int], hash uint32, key int) {
 func TestTheTableBehavesLikeAMapEvenWithPoorHashes(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		mask := rapid.SampledFrom([]uint32{0, 0xc0000001, 0xffffffff}).Draw(t, "mask")
-		var table Table[int, int]
-		table.Init(rapid.IntRange(0, 50).Draw(t, "capacity"))
+		table := newTable(rapid.IntRange(0, 50).Draw(t, "capacity"))
 		model := map[int]*intEntry{}
 		for _, key := range rapid.SliceOfN(rapid.IntRange(-60, 60), 100, 300).Draw(t, "keys") {
 			put := key > 0
@@ -39,7 +44,7 @@ func TestTheTableBehavesLikeAMapEvenWithPoorHashes(t *testing.T) {
 			require.True(t, old == byFunc)
 			switch e := (&intEntry{Key: key, Hash: hash}); {
 			case !put:
-				remove(&table, hash, key)
+				remove(table, hash, key)
 				delete(model, key)
 			case old == nil:
 				table.Insert(e)
@@ -55,14 +60,13 @@ func TestTheTableBehavesLikeAMapEvenWithPoorHashes(t *testing.T) {
 }
 
 func TestMoreCollisionsThanAGroupCanCountLoseNothing(t *testing.T) {
-	var table Table[int, int]
-	table.Init(0)
+	table := newTable(0)
 	for key := range 2 * passedMax {
 		table.Insert(&intEntry{Key: key})
 	}
 	for key := range 2 * passedMax {
 		require.Equal(t, 2*passedMax-key, table.Len())
-		remove(&table, 0, key)
+		remove(table, 0, key)
 		require.NoError(t, table.Check())
 	}
 	require.Less(t, len(*table.groups.Load()), 4, "an empty table should have shrunk")
@@ -70,8 +74,7 @@ func TestMoreCollisionsThanAGroupCanCountLoseNothing(t *testing.T) {
 
 func TestReadersFindLastingKeysWhileTheTableGrowsAndShrinks(t *testing.T) {
 	const lasting = 8
-	var table Table[int, int]
-	table.Init(0)
+	table := newTable(0)
 	for key := range lasting {
 		table.Insert(&intEntry{Key: key, Hash: spread(key)})
 	}
@@ -89,7 +92,7 @@ func TestReadersFindLastingKeysWhileTheTableGrowsAndShrinks(t *testing.T) {
 			table.Insert(&intEntry{Key: key, Hash: spread(key)})
 		}
 		for key := lasting; key < 500; key++ {
-			remove(&table, spread(key), key)
+			remove(table, spread(key), key)
 		}
 	}
 	done.Store(true)

@@ -16,6 +16,8 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+
+	"github.com/tiercache/tiercache/local/internal/shrink"
 )
 
 const (
@@ -75,6 +77,20 @@ func (w *Wheel) grow(n int) {
 			w.links[head] = link{head, head}
 		}
 	}
+}
+
+// Renumber gives id's timer, if it has one, to a lower ID that has none.
+func (w *Wheel) Renumber(id, to uint32) {
+	if w.Has(id) {
+		l, i := w.links[id+heads], to+heads
+		w.links[id+heads], w.links[i] = link{}, l
+		w.links[l.prev].next, w.links[l.next].prev = i, i
+	}
+}
+
+// Trim gives up the room for IDs above last, none of which has a timer.
+func (w *Wheel) Trim(last uint32) {
+	w.links = shrink.Slice(w.links[:min(len(w.links), int(last)+heads+1)])
 }
 
 // Cancel removes id's timer, if it has one.
