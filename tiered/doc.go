@@ -25,6 +25,12 @@
 // Wrap database writes in [Cache.Update] or [Cache.Delete]. After a write made
 // elsewhere, call [Cache.Invalidate], [Cache.InvalidateTags] or [Cache.Clear].
 //
+// # Transactions
+//
+// A loader gets the caller's context values. So wrap any database transaction
+// that reads or writes a cache in [Transact], which keeps uncommitted rows out
+// of the cache and makes its writes take effect after the commit.
+//
 // # Watching
 //
 // [Cache.Stats], [Cache.Health], a logger and [Observer] show what the cache

@@ -24,11 +24,12 @@ type Options[K comparable, V any] struct {
 
 	// Load reads one row from the database, and returns [ErrNotFound] if there
 	// is none. Its context has the values of the first caller's, and ends after
-	// Loader.Timeout. Its errors are not cached.
+	// Loader.Timeout. If those may include a database transaction, see [Transact].
+	// It may read caches with that context. Its errors are not cached.
 	Load func(ctx context.Context, key K) (V, error)
 
 	// LoadMany reads several rows, and leaves out those that do not exist.
-	// Nil means that batches call Load for each key.
+	// Rows are matched to keys by name. Nil means that batches call Load for each key.
 	LoadMany func(ctx context.Context, keys []K) (map[K]V, error)
 
 	// NotFound is the loader's own error for a missing row, such as
@@ -110,6 +111,7 @@ type ValueOptions[K comparable, V any] struct {
 	HotTTL time.Duration
 
 	// Tags names the groups that a value belongs to, for [Cache.InvalidateTags].
+	// A tag belongs to one cache.
 	Tags func(K, V) []string
 
 	// Size gives the bytes that a value holds, for MaxBytes. Nil means its
@@ -163,11 +165,13 @@ type ConsistencyOptions struct {
 	CheckEveryRead bool
 
 	// RequireRedis makes Update and Delete fail with [ErrUnavailable], before
-	// they run their function, if Redis cannot be reached.
+	// they run their function, if Redis cannot be reached. It does the same to
+	// every write inside [Transact].
 	RequireRedis bool
 
 	// UpdateTimeout ends the context of the function given to Update or
-	// Delete. Zero means 10 seconds.
+	// Delete. It is also how long a commit is allowed for after an Update or a
+	// transaction has failed. Zero means 10 seconds.
 	UpdateTimeout time.Duration
 
 	// ReplicaLag is how far behind the loader's database may be. What is loaded

@@ -16,6 +16,9 @@ import (
 //
 // Once fn has run, the result is fn's own: a write that Redis could not be told
 // of yet is deferred with no error, so that nobody repeats a committed purchase.
+//
+// Caches that fn uses with its context behave as inside [Transact]. An Update
+// that is itself inside one stores nothing, and invalidates the key at its end.
 func (c *Cache[K, V]) Update(ctx context.Context, key K, fn func(ctx context.Context) (V, error)) (V, error) {
 	var v V
 	err := c.update(ctx, key, versioning.OpUpdate, func(ctx context.Context) (_ state.Value, err error) {
@@ -56,7 +59,7 @@ func (c *Cache[K, V]) Set(ctx context.Context, key K, value V) error {
 // Invalidate drops keys on all nodes. Call it after a database write made
 // elsewhere has committed. It goes through even if ctx has ended, and returns
 // [ErrDeferred] if Redis could not be told yet. A key that is too long gets an
-// error and does not stop the others.
+// error and does not stop the others. Inside [Transact], call it before the commit.
 func (c *Cache[K, V]) Invalidate(ctx context.Context, keys ...K) error {
 	names := make([]string, len(keys))
 	for i, key := range keys {
@@ -65,8 +68,8 @@ func (c *Cache[K, V]) Invalidate(ctx context.Context, keys ...K) error {
 	return c.engine.Writer.InvalidateKeys(ctx, names)
 }
 
-// InvalidateTags is Invalidate for every value that has one of the tags. Its
-// cost does not depend on how many those are.
+// InvalidateTags is Invalidate for every value of this cache that has one of the
+// tags. Its cost does not depend on how many those are.
 func (c *Cache[K, V]) InvalidateTags(ctx context.Context, tags ...string) error {
 	return c.engine.Writer.InvalidateTags(ctx, tags)
 }
