@@ -1,7 +1,8 @@
-// Package testserver starts real redis-server processes on free loopback
-// ports for tests and benchmarks: alone, under Sentinel, or as a cluster.
+// Package testserver starts real servers on free loopback ports for tests and
+// benchmarks: Redis, alone, under Sentinel or as a cluster; MariaDB; and
+// PostgreSQL. It imports no database driver.
 //
-// Each function skips the test if redis-server is not on the PATH, or fails it
+// Each function skips the test if its server is not installed, or fails it
 // if the environment has CI=true. Servers end with the test. On Linux they also
 // end when the test binary is killed.
 package testserver
@@ -46,12 +47,28 @@ type Server struct {
 // Require skips the test if redis-server is not on the PATH, or fails it if CI=true.
 func Require(tb testing.TB) {
 	tb.Helper()
-	if _, err := exec.LookPath(program); err != nil {
-		if os.Getenv("CI") == "true" {
-			tb.Fatalf("CI=true requires %s: %v", program, err)
-		}
-		tb.Skipf("%s is not on the PATH", program)
+	find(tb, program)
+}
+
+// find returns the path of a program, from the PATH or else from the folders that
+// match the patterns. Without it the test is skipped, or fails if CI=true.
+func find(tb testing.TB, name string, patterns ...string) string {
+	tb.Helper()
+	candidates := []string{name}
+	for _, pattern := range patterns {
+		matches, _ := filepath.Glob(filepath.Join(pattern, name))
+		candidates = append(candidates, matches...)
 	}
+	for _, candidate := range candidates {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path
+		}
+	}
+	if os.Getenv("CI") == "true" {
+		tb.Fatalf("CI=true requires %s, which is not on the PATH", name)
+	}
+	tb.Skipf("%s is not on the PATH", name)
+	return ""
 }
 
 // Start starts a server that saves nothing unless told to, and waits until it
