@@ -1,5 +1,6 @@
-// Package lossless finds out whether an encoding gives a type back as it went
-// in. It serves encodings that treat struct fields the way encoding/json does.
+// Package lossless finds out whether an encoding gives back what went in. An
+// [Encoding] checks a type, for encodings that treat struct fields the way
+// encoding/json does. A [Comparer] checks a value, for any encoding.
 package lossless
 
 import (
@@ -22,6 +23,13 @@ type Encoding struct {
 
 	// Self reports whether a type encodes itself, and if so what would be lost.
 	Self func(t reflect.Type, path string) (bool, error)
+}
+
+// A Codec is one of this module's. It keeps every value of a type that is
+// [Comparer.Plain], or refuses to encode it.
+type Codec interface {
+	// FieldTag returns the tag that the codec heeds.
+	FieldTag(reflect.StructTag) string
 }
 
 // Check reports why a type would not come back as it went in.
