@@ -17,20 +17,20 @@ var (
 	textUnmarshaler = reflect.TypeFor[encoding.TextUnmarshaler]()
 )
 
-// checkJSON reports why a type would not come back from JSON as it went in.
-func checkJSON(t reflect.Type) error {
-	return lossless.Encoding{
-		Name: "JSON", Raw: "json.RawMessage", Self: checkSelfEncoding,
-		Tag: func(tag reflect.StructTag) string { return tag.Get("json") },
-		HoldsKey: func(t reflect.Type) bool {
-			k := reflect.Zero(t)
-			return k.Kind() == reflect.String || k.CanInt() || k.CanUint() || t.Implements(textMarshaler)
-		},
-	}.Check(t)
+var jsonRules = lossless.Encoding{
+	Name: "JSON", Raw: "json.RawMessage", Tag: lossless.JSONTag, Self: checkSelfEncoding,
+	HoldsKey: func(t reflect.Type) bool {
+		k := reflect.Zero(t)
+		return k.Kind() == reflect.String || k.CanInt() || k.CanUint() || t.Implements(textMarshaler)
+	},
 }
 
+// checkJSON reports why a type would not come back from JSON as it went in.
+func checkJSON(t reflect.Type) error { return jsonRules.Check(t) }
+
 // checkSelfEncoding takes a type's own methods on trust, provided that they
-// are its own and that a struct can also decode itself.
+// are its own and that a struct can also decode itself. What they lose shows
+// only in values.
 func checkSelfEncoding(t reflect.Type, path string) (self bool, err error) {
 	if self = schema.EncodesItself(t); !self || t.Kind() != reflect.Struct {
 		return self, nil

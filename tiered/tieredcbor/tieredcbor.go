@@ -57,14 +57,32 @@ func (codec[V]) Name() string { return "cbor-1" }
 
 func (codec[V]) Check() error { return rules.Check(reflect.TypeFor[V]()) }
 
-func (c codec[V]) Marshal(v V) ([]byte, error) {
-	if err := c.guard.check(reflect.ValueOf(&v).Elem(), 0); err != nil {
-		return nil, fmt.Errorf("tieredcbor: %w", err)
-	}
-	return encoder.Marshal(&v)
-}
+func (codec[V]) FieldTag(tag reflect.StructTag) string { return tagOf(tag) }
+
+func (c codec[V]) Marshal(v V) ([]byte, error) { return marshal(c.guard, &v) }
 
 func (codec[V]) Unmarshal(data []byte) (v V, err error) {
 	err = decoder.Unmarshal(data, &v)
 	return v, err
+}
+
+// marshal encodes what pointer points to. Its error names the field at fault.
+func marshal(g *guard, pointer any) ([]byte, error) {
+	data, err := marshalGuarded(g, pointer)
+	if err != nil {
+		made := guards{}
+		path := rules.Locate(pointer, func(part any) bool {
+			_, err := marshalGuarded(made.of(reflect.TypeOf(part).Elem()), part)
+			return err != nil
+		})
+		return nil, fmt.Errorf("tieredcbor: %s: %w", path, err)
+	}
+	return data, nil
+}
+
+func marshalGuarded(g *guard, pointer any) ([]byte, error) {
+	if err := g.check(reflect.ValueOf(pointer).Elem(), 0); err != nil {
+		return nil, err
+	}
+	return encoder.Marshal(pointer)
 }

@@ -56,6 +56,7 @@ func (made guards) of(t reflect.Type) *guard {
 
 var (
 	errTooDeep       = fmt.Errorf("the value has a cycle, or nests more than %d deep", maxDepth)
+	errOddOffset     = errors.New("the time's offset is not whole minutes; use UTC")
 	errPointerToNull = errors.New("a pointer to nil or to the zero time would come back as nil")
 )
 
@@ -68,7 +69,7 @@ func (g *guard) check(v reflect.Value, depth int) (err error) {
 	case g.isTime:
 		t := timeIn(v)
 		if _, offset := t.Zone(); offset%60 != 0 && !t.IsZero() {
-			return fmt.Errorf("the offset of %v is not whole minutes; use UTC", t)
+			return errOddOffset
 		}
 		return nil
 	}
