@@ -18,8 +18,9 @@ var ErrBadSnapshot = snapshot.ErrInvalid
 // and returns how many it wrote. The cache stays in use meanwhile.
 //
 // Keys and values are encoded with [encoding/gob]. A value that would lose an
-// unexported field gives an error. An entry that holds a pointer to a zero
-// number, string or slice is left out, since gob would restore it as nil.
+// unexported field, or that its own encoding methods would change, gives an
+// error that names the field. An entry that holds a pointer to a zero number,
+// string or slice is left out, since gob would restore it as nil.
 func (c *Cache[K, V]) Save(w io.Writer) (saved int, err error) {
 	origin := snapshot.Origin{SavedAt: c.wallClock(), ExpireAfterWrite: c.opts.ExpireAfterWrite}
 	savedAt := int64(origin.SavedAt.Sub(c.start))

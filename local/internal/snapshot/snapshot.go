@@ -58,7 +58,8 @@ func Write[K comparable, V any](w io.Writer, origin Origin, records iter.Seq[Rec
 		return 0, err
 	}
 	buffered := bufio.NewWriterSize(frames, maxFrame)
-	encoder := gob.NewEncoder(buffered)
+	echo := newEcho(reflect.TypeFor[Record[K, V]]())
+	encoder := gob.NewEncoder(io.MultiWriter(buffered, echo))
 	if err := encoder.Encode(headerFor[K, V](origin)); err != nil {
 		return 0, err
 	}
@@ -70,6 +71,9 @@ func Write[K comparable, V any](w io.Writer, origin Origin, records iter.Seq[Rec
 		}
 		if err == nil {
 			err = encoder.Encode(&record)
+		}
+		if err == nil {
+			err = echo.check(reflect.ValueOf(&record).Elem())
 		}
 		if err != nil {
 			return 0, err
