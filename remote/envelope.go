@@ -74,12 +74,12 @@ func (f *Format[V]) Schema(tagged bool) string {
 }
 
 // Seal encodes a value for a key. It also returns the encoded length, even of
-// a value that is too long.
+// a value that is too long, or that the codec both encoded and refused.
 func (f *Format[V]) Seal(name string, v Value[V]) (sealed []byte, size int, err error) {
 	var payload []byte
 	if !v.NotFound {
 		if payload, err = f.codec.Marshal(v.Value); err != nil {
-			return nil, 0, fmt.Errorf("codec %s: %w", f.codec.Name(), err)
+			return nil, len(payload), fmt.Errorf("codec %s: %w", f.codec.Name(), err)
 		}
 	}
 	if size = len(payload); size > MaxValueBytes {

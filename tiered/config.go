@@ -108,7 +108,7 @@ func boxValueFuncs[K comparable, V any](to *config.Values, o *ValueOptions[K, V]
 	if codec == nil {
 		codec = JSON[V]()
 	}
-	to.Codec = boxCodec[V]{codec}
+	to.Codec, to.TypedCodec = boxCodec[V]{codec}, codec
 	if checker, ok := codec.(interface{ Check() error }); ok {
 		to.CheckCodec = checker.Check
 	}

@@ -34,7 +34,7 @@ type Stats struct {
 	Heartbeats    uint64 // heartbeat scripts, one for each partition
 	EpochChanges  uint64 // times that a partition was found to have lost history
 	DamagedValues uint64 // unreadable values, treated as misses
-	Uncacheable   uint64 // values too large, or that could not be encoded
+	Uncacheable   uint64 // values too large, or that the codec fails on or would change
 
 	// Writes. A tag or a Clear is one write in each partition.
 	Writes        uint64 // made by this node

@@ -49,6 +49,8 @@ type Config struct {
 // Values is tiered.ValueOptions.
 type Values struct {
 	Codec remote.Codec[state.Value]
+	// TypedCodec is the codec as the user gave it.
+	TypedCodec any
 	// CheckCodec is the codec's optional Check method.
 	CheckCodec    func() error
 	CompressAbove int

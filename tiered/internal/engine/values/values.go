@@ -30,7 +30,7 @@ type Preparer struct {
 
 // NewPreparer returns a cache's preparer.
 func NewPreparer(cfg *config.Config, s *state.State, r *report.Reporter) *Preparer {
-	p := &Preparer{cfg: cfg, state: s, report: r, format: remote.NewFormat(cfg.Values.Codec, cfg.Values.CompressAbove)}
+	p := &Preparer{cfg: cfg, state: s, report: r, format: remote.NewFormat(codecFor(cfg), cfg.Values.CompressAbove)}
 	p.SetTTL(cfg.LocalTTL, cfg.RemoteTTL)
 	return p
 }
