@@ -33,6 +33,11 @@ func (l *Link) deadline(c class, limit time.Duration) context.Context {
 	return d.ctx
 }
 
+// A boundedClient only holds a client. An atomic.Pointer[redis.Client] would make
+// the compiler write a wrapper for each of the client's hundreds of methods, in
+// every package of a user's that holds a cache.
+type boundedClient struct{ client *redis.Client }
+
 // boundedClient returns a clone of a *redis.Client that honours deadlines on the
 // socket. It shares the pool, and has the hooks that the client had when it was
 // made, so heartbeats make it anew. Other clients are returned as they are.
@@ -42,9 +47,9 @@ func (l *Link) boundedClient(renew bool) redis.UniversalClient {
 	}
 	bounded := l.bounded.Load()
 	if bounded == nil || renew {
-		bounded = l.single.WithTimeout(24 * time.Hour) // the deadline comes first
-		bounded.Options().ContextTimeoutEnabled = true // the clone has options of its own
+		bounded = &boundedClient{l.single.WithTimeout(24 * time.Hour)} // the deadline comes first
+		bounded.client.Options().ContextTimeoutEnabled = true          // the clone has options of its own
 		l.bounded.Store(bounded)
 	}
-	return bounded
+	return bounded.client
 }

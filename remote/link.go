@@ -21,7 +21,7 @@ type Link struct {
 	cluster  cluster       // nil for one primary
 	sentinel bool
 
-	bounded   atomic.Pointer[redis.Client]
+	bounded   atomic.Pointer[boundedClient]
 	deadlines [classes]atomic.Pointer[deadline]
 	pipelines sync.Pool // of *pipeline
 

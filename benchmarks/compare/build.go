@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/tiercache/tiercache/benchmarks/internal/report"
 )
@@ -12,7 +13,7 @@ import (
 // several struct types, and reads, writes and invalidates through each.
 type service struct {
 	project project
-	Library string // "tiered" or "otter"
+	Library string // "tiered", "otter", or "otterredis" for otter in a package that also holds a Redis client
 	Types   int
 	Edit    int // a constant in that package, to make a one-line edit with
 }
@@ -83,7 +84,11 @@ func (c comparison) size(ctx context.Context) (*report.Table, error) {
 }
 
 func (c comparison) rebuild(ctx context.Context) (*report.Table, error) {
-	services := c.services(3)
+	// Some versions of go-redis are slow to compile against, whatever the cache.
+	// The last two services show how much of the time is theirs.
+	services := append(c.services(3),
+		service{project: c.working, Library: "otterredis", Types: 3},
+		service{project: c.oldest, Library: "tiered", Types: 3})
 	for _, s := range services { // leaves all that the package imports in the build cache
 		if _, err := s.build(ctx); err != nil {
 			return nil, err
@@ -96,11 +101,15 @@ func (c comparison) rebuild(ctx context.Context) (*report.Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &report.Table{Title: "CPU seconds to rebuild after a one-line edit, with three caches", Columns: serviceColumns, Decimals: 2}
+	t := &report.Table{Title: "CPU seconds to rebuild after a one-line edit, with three caches", Decimals: 2}
+	t.Columns = append(slices.Clone(serviceColumns), "otter and a Redis client", "working tree, oldest go-redis")
 	for i, what := range []string{"the package", "the whole program"} {
-		released, working, otter := seconds[i][0], seconds[i][1], seconds[i][2]
-		t.Add(what, released, working, otter)
-		t.Add(what+" ÷ otter", released/otter, working/otter, 1)
+		ratios := make([]float64, len(services))
+		for n := range ratios {
+			ratios[n] = seconds[i][n] / seconds[i][2]
+		}
+		t.Add(what, seconds[i]...)
+		t.Add(what+" ÷ otter", ratios...)
 	}
 	return t, nil
 }

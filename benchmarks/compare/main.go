@@ -30,6 +30,7 @@ import (
 // A comparison is one run's settings.
 type comparison struct {
 	released, working project
+	oldest            project // the working tree, with the oldest go-redis that it allows
 	rounds            int
 }
 
@@ -104,7 +105,14 @@ func newComparison(ctx context.Context, scratch string, rounds int) (c compariso
 	if c.released, err = newProject(ctx, filepath.Join(scratch, "before"), benchmarks, released); err != nil {
 		return c, err
 	}
-	c.working, err = newProject(ctx, filepath.Join(scratch, "after"), benchmarks, working)
+	if c.working, err = newProject(ctx, filepath.Join(scratch, "after"), benchmarks, working); err != nil {
+		return c, err
+	}
+	if c.oldest, err = newProject(ctx, filepath.Join(scratch, "oldest"), benchmarks, working); err != nil {
+		return c, err
+	}
+	// With no requirement of its own, the project gets the library's minimum.
+	_, _, err = c.oldest.run(ctx, "go", "mod", "edit", "-droprequire", "github.com/redis/go-redis/v9")
 	return c, err
 }
 
