@@ -90,8 +90,8 @@ type Options[K comparable, V any] struct {
 	// means the monotonic clock.
 	Now func() time.Time
 
-	// Logger is told of panics in OnRemoval and in loads, and of one failed
-	// refresh a minute. Nil means slog.Default.
+	// Logger is told of panics in OnRemoval and in loads, of one failed refresh
+	// a minute, and of entries that Save leaves out. Nil means slog.Default.
 	Logger *slog.Logger
 }
 

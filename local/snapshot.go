@@ -17,13 +17,14 @@ var ErrBadSnapshot = snapshot.ErrInvalid
 // Save writes the entries to w, with their remaining lifetimes and frequencies,
 // and returns how many it wrote. The cache stays in use meanwhile.
 //
-// Keys and values are encoded with [encoding/gob]. A value that would lose an
-// unexported field, or that its own encoding methods would change, gives an
-// error that names the field. An entry that holds a pointer to a zero number,
-// string or slice is left out, since gob would restore it as nil.
+// Keys and values are encoded with [encoding/gob]. A value that would lose a
+// field or change its type, or that its own encoding methods would change, gives
+// an error that names the field. An entry that holds a pointer to a zero number,
+// string or slice is left out and logged, since gob would restore it as nil.
 func (c *Cache[K, V]) Save(w io.Writer) (saved int, err error) {
 	origin := snapshot.Origin{SavedAt: c.wallClock(), ExpireAfterWrite: c.opts.ExpireAfterWrite}
 	savedAt := int64(origin.SavedAt.Sub(c.start))
+	offered := 0
 	saved, err = snapshot.Write(w, origin, func(yield func(snapshot.Record[K, V]) bool) {
 		ranked := c.rank()
 		defer c.endRanking()
@@ -36,8 +37,9 @@ func (c *Cache[K, V]) Save(w io.Writer) (saved int, err error) {
 			if c.opts.ExpireAfterAccess == 0 {
 				t.Limit = t.Deadline
 			}
+			offered++
 			if !yield(snapshot.Record[K, V]{
-				Key: key, Value: value, Frequency: r.Frequency,
+				Key: key, Value: value, Frequency: r.Frequency, Own: t.Own || !c.hasUsualLifetime() && t.Limit != entry.Never,
 				Expires: until(t.Deadline, savedAt), Limit: until(t.Limit, savedAt), Refresh: until(t.RefreshAt, savedAt),
 			}) {
 				return
@@ -46,6 +48,9 @@ func (c *Cache[K, V]) Save(w io.Writer) (saved int, err error) {
 	})
 	if err != nil {
 		return 0, fmt.Errorf("local: saving a snapshot: %w", err)
+	}
+	if saved < offered {
+		c.logger().Warn("local: entries with a pointer to a zero value were left out of a snapshot", "entries", offered-saved)
 	}
 	return saved, nil
 }
@@ -98,11 +103,11 @@ func (c *Cache[K, V]) restore(r snapshot.Record[K, V], origin snapshot.Origin) b
 		var ttl time.Duration
 		limit := c.opts.ExpireAfterWrite
 		stricter := limit > 0 && (origin.ExpireAfterWrite == 0 || limit < origin.ExpireAfterWrite)
-		if r.Limit != Forever && !stricter {
+		if (r.Limit != Forever || r.Own) && !stricter {
 			ttl = max(c.left(r.Limit, origin), 1)
 		}
 		t, _ := c.times(r.Key, r.Value, ttl, nil)
-		w.now, t.Own = c.now(), false
+		w.now, t.Own = c.now(), r.Own && c.hasUsualLifetime()
 		t.Deadline = min(t.Deadline, after(w.now, c.left(r.Expires, origin)))
 		if c.opts.ExpireAfterAccess > 0 {
 			t.Limit = min(t.Limit, after(w.now, c.left(r.Limit, origin)))

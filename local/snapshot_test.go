@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"context"
 	"io"
+	"log/slog"
 	"maps"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 	"testing/iotest"
 	"testing/synctest"
@@ -48,6 +50,46 @@ func TestASnapshotOfVersion1StillRestores(t *testing.T) {
 	requireTTL(t, c, "tea", 50*time.Second)
 	requireTTL(t, c, "cup", Forever)
 	require.Equal(t, 6, c.Frequency("tea"))
+}
+
+// The fixture was saved by format version 2 at the fake clock's start, from a
+// cache with these options. Never write it again.
+func TestASnapshotOfVersion2StillRestores(t *testing.T) {
+	fixture, err := os.ReadFile("testdata/version2.snapshot")
+	require.NoError(t, err)
+	var clock fakeClock
+	clock.advance(10 * time.Second)
+	c := newCache(t, Options[string, any]{ExpireAfterWrite: time.Hour, Now: clock.Now})
+	restore(t, c, bytes.NewReader(fixture), 3)
+
+	require.Equal(t, map[string]any{"minute": 1, "forever": "tea", "usual": []string{"hot"}}, maps.Collect(c.All()))
+	for key, want := range map[string]time.Duration{"minute": 50 * time.Second, "forever": Forever, "usual": time.Hour} {
+		_, _, err := c.Compute(key, func(any, bool) (any, Action) { return 2, Store })
+		require.NoError(t, err)
+		requireTTL(t, c, key, want)
+	}
+}
+
+func TestAnEntrysOwnDeadlineIsStillItsOwnOnceRestored(t *testing.T) {
+	var clock fakeClock
+	for _, usual := range []time.Duration{0, time.Hour} {
+		source := newCache(t, Options[int, int]{ExpireAfterWrite: usual, Now: clock.Now})
+		c := newCache(t, Options[int, int]{ExpireAfterWrite: time.Hour, Now: clock.Now})
+		require.NoError(t, source.SetWithTTL(1, 1, time.Minute))
+		restore(t, c, save(t, source), 1)
+		_, _, err := c.Compute(1, increment)
+		require.NoError(t, err)
+		requireTTL(t, c, 1, time.Minute)
+	}
+}
+
+func TestSaveLogsTheEntriesThatItLeavesOut(t *testing.T) {
+	var logged strings.Builder
+	c := newCache(t, Options[int, *int]{Logger: slog.New(slog.NewTextHandler(&logged, nil))})
+	c.Set(0, new(0))
+	c.Set(1, new(1))
+	restore(t, newCache(t, Options[int, *int]{}), save(t, c), 1)
+	require.Contains(t, logged.String(), "entries=1")
 }
 
 func TestRestoreTakesTheHottestThatFitAndKeepsWhatIsThere(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 
 const (
 	magic    = "tiercache-local\n"
-	version  = 1
+	version  = 2 // the one written; all earlier ones are read
 	maxFrame = 1 << 16
 )
 
@@ -48,39 +48,40 @@ func (f *frameWriter) frame(p []byte) error {
 
 func (f *frameWriter) end() error { return f.frame(nil) }
 
-// readFrames returns the payload once all of it has passed its checksums. It
-// reads nothing past the end, and allocates only for bytes that have arrived.
-func readFrames(r io.Reader) (*bytes.Buffer, error) {
+// readFrames returns the version, and the payload once all of it has passed its
+// checksums. It reads nothing past the end, and allocates only for bytes that have arrived.
+func readFrames(r io.Reader) (uint16, *bytes.Buffer, error) {
 	head := make([]byte, len(magic)+2)
 	n, err := io.ReadFull(r, head)
 	if n = min(n, len(magic)); string(head[:n]) != magic[:n] {
-		return nil, invalid("it is some other kind of file")
+		return 0, nil, invalid("it is some other kind of file")
 	}
 	if err != nil {
-		return nil, readError(err)
+		return 0, nil, readError(err)
 	}
-	if v := binary.BigEndian.Uint16(head[len(magic):]); v != version {
-		return nil, invalid("it has format version %d, and only %d is known", v, version)
+	v := binary.BigEndian.Uint16(head[len(magic):])
+	if v < 1 || v > version {
+		return 0, nil, invalid("it has format version %d, and only 1 to %d are known", v, version)
 	}
 
 	var payload bytes.Buffer
 	var sum uint32
 	for buf := make([]byte, maxFrame+8); ; {
 		if _, err := io.ReadFull(r, buf[:4]); err != nil {
-			return nil, readError(err)
+			return 0, nil, readError(err)
 		}
 		size := binary.BigEndian.Uint32(buf)
 		if size > maxFrame {
-			return nil, invalid("it is damaged: a frame claims %d bytes", size)
+			return 0, nil, invalid("it is damaged: a frame claims %d bytes", size)
 		}
 		if _, err := io.ReadFull(r, buf[4:size+8]); err != nil {
-			return nil, readError(err)
+			return 0, nil, readError(err)
 		}
 		if sum = crc32.Update(sum, castagnoli, buf[:size+4]); sum != binary.BigEndian.Uint32(buf[size+4:]) {
-			return nil, invalid("it is damaged: a checksum does not match")
+			return 0, nil, invalid("it is damaged: a checksum does not match")
 		}
 		if size == 0 {
-			return &payload, nil
+			return v, &payload, nil
 		}
 		payload.Write(buf[4 : size+4])
 	}

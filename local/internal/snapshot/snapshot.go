@@ -4,6 +4,8 @@
 // A frame is a 32-bit length of at most 65,536, that many bytes, and the CRC-32C
 // of all lengths and bytes so far. An empty frame is the last. Numbers are
 // big-endian. The frames' bytes are one gob stream: a header, then the records.
+//
+// Version 2 added the fields Own and Dynamic to each record.
 package snapshot
 
 import (
@@ -40,6 +42,8 @@ type Record[K comparable, V any] struct {
 	Limit     time.Duration // however often it is read
 	Refresh   time.Duration
 	Frequency uint8
+	Own       bool   // Limit was given for this entry, in place of the cache's lifetime
+	Dynamic   uint64 // a digest of the types inside its interfaces, which Write sets
 }
 
 func headerFor[K comparable, V any](origin Origin) header {
@@ -63,13 +67,13 @@ func Write[K comparable, V any](w io.Writer, origin Origin, records iter.Seq[Rec
 	if err := encoder.Encode(headerFor[K, V](origin)); err != nil {
 		return 0, err
 	}
-	n, check := 0, checker{}
+	n, check := 0, newChecker(true)
 	for record := range records {
-		err := check.survives(reflect.ValueOf(&record).Elem(), 0)
-		if errors.Is(err, errBecomesNil) {
+		found, err := check.inspect(&record)
+		if err == nil && found.becomesNil {
 			continue
 		}
-		if err == nil {
+		if record.Dynamic = found.dynamic; err == nil {
 			err = encoder.Encode(&record)
 		}
 		if err == nil {
@@ -91,7 +95,7 @@ func Write[K comparable, V any](w io.Writer, origin Origin, records iter.Seq[Rec
 
 // Read reads a whole snapshot, or returns an error.
 func Read[K comparable, V any](r io.Reader) (Origin, []Record[K, V], error) {
-	payload, err := readFrames(r)
+	format, payload, err := readFrames(r)
 	if err != nil {
 		return Origin{}, nil, err
 	}
@@ -107,13 +111,19 @@ func Read[K comparable, V any](r io.Reader) (Origin, []Record[K, V], error) {
 		return Origin{}, nil, invalid("the fields of %q have changed since it was saved", want.Types)
 	}
 	var records []Record[K, V]
-	for payload.Len() > 0 {
+	for check := newChecker(false); payload.Len() > 0; {
 		var record Record[K, V]
 		if err := decoder.Decode(&record); err != nil {
 			return Origin{}, nil, invalid("entry %d does not decode: %v", len(records)+1, err)
 		}
 		if !reflect.ValueOf(&record.Key).Elem().Comparable() {
 			return Origin{}, nil, invalid("the key of entry %d is not comparable", len(records)+1)
+		}
+		switch found, err := check.inspect(&record); {
+		case format == 1 && found.embeds:
+			return Origin{}, nil, invalid("entry %d has a struct that was saved as one embedded field alone", len(records)+1)
+		case format > 1 && (err != nil || found.dynamic != record.Dynamic):
+			return Origin{}, nil, invalid("a type inside an interface of entry %d has changed since it was saved", len(records)+1)
 		}
 		records = append(records, record)
 	}

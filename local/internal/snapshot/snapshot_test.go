@@ -18,6 +18,16 @@ func written[K comparable, V any](t testing.TB, records ...Record[K, V]) []byte 
 	return b.Bytes()
 }
 
+// framed returns payload as a snapshot of that version.
+func framed(t testing.TB, version byte, payload []byte) *bytes.Buffer {
+	var b bytes.Buffer
+	w, _ := newFrameWriter(&b)
+	_, _ = w.Write(payload)
+	require.NoError(t, w.end())
+	b.Bytes()[len(magic)+1] = version
+	return &b
+}
+
 func TestReadStopsAtTheEndOfASnapshotOfManyFrames(t *testing.T) {
 	records := []Record[string, []byte]{{Key: "\xff", Value: bytes.Repeat([]byte("x"), 3*maxFrame), Expires: time.Hour}, {}}
 	stream := bytes.NewBuffer(append(written(t, records...), "more"...))
@@ -32,7 +42,7 @@ func TestErrorsNameWhatIsWrong(t *testing.T) {
 	for want, stream := range map[string]string{
 		"cut short":          good[:len(good)-1],
 		"other kind of file": `{"a": 1}`,
-		"format version 2":   magic + "\x00\x02",
+		"format version 3":   magic + "\x00\x03",
 		"checksum":           good[:len(good)-8] + "\x00\x00\x00\x00\x00\x00\x00\x00",
 		"[int, string]":      string(written(t, Record[int, string]{})),
 	} {
@@ -48,18 +58,15 @@ func FuzzRead(f *testing.F) {
 		Name  *string
 		Parts map[string][]int
 		At    time.Time
+		Any   []any
 	}
-	good := written(f, Record[any, value]{Key: "a", Value: value{new("b"), map[string][]int{"c": {1}}, time.Unix(1, 0)}})
-	payload, err := readFrames(bytes.NewReader(good))
+	good := written(f, Record[any, value]{Key: "a", Value: value{new("b"), map[string][]int{"c": {1}}, time.Unix(1, 0), []any{1, []string{"d"}}}})
+	_, payload, err := readFrames(bytes.NewReader(good))
 	require.NoError(f, err)
 	f.Add(good)
 	f.Add(payload.Bytes())
 	f.Fuzz(func(t *testing.T, data []byte) {
-		var framed bytes.Buffer
-		w, _ := newFrameWriter(&framed)
-		_, _ = w.Write(data)
-		require.NoError(t, w.end())
-		for _, r := range []io.Reader{bytes.NewReader(data), &framed} {
+		for _, r := range []io.Reader{bytes.NewReader(data), framed(t, 1, data), framed(t, version, data)} {
 			_, records, err := Read[any, value](r)
 			if err != nil {
 				require.ErrorIs(t, err, ErrInvalid)
