@@ -34,10 +34,11 @@ type Cache[K comparable, V any] struct {
 	start  time.Time
 	bound  atomic.Int64
 
-	weak         bool // keys or values are weak
-	busyReads    bool // a hit may have more to do than check the deadline
-	busyWrites   bool // a write calls the user while it holds its key
-	sharedValues bool // there is a listener, and two entries may hold one object
+	weak            bool // keys or values are weak
+	busyReads       bool // a hit may have more to do than check the deadline
+	busyWrites      bool // a write calls the user while it holds its key
+	journalsUpdates bool // every update is an event, not just a use
+	sharedValues    bool // there is a listener, and two entries may hold one object
 
 	opts   Options[K, V]
 	life   context.Context // ends at Close
@@ -69,6 +70,7 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 	c.weak = opts.WeakKeys || opts.WeakValues
 	c.busyReads = c.weak || opts.ExpireAfterAccess > 0 || opts.Expiry.Read != nil || opts.RefreshAfterWrite > 0
 	c.busyWrites = opts.BeforeWrite != nil || opts.Expiry.Create != nil
+	c.journalsUpdates = opts.Weigher != nil || opts.Policy.needsEveryUse()
 	c.sharedValues = opts.OnRemoval != nil && identity.Possible(reflect.TypeFor[V]())
 	c.start = c.wallClock()
 	c.life, c.cancel = context.WithCancel(context.Background())
@@ -79,10 +81,12 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 	c.views = table.NewViews[K, V](len(c.shards))
 	c.reserve(bound)
 	c.reads.Init(cpus)
+	c.reads.Unsampled = opts.Policy.needsEveryUse()
 	c.bound.Store(bound)
 	c.journal.SetBound(bound)
 	c.upkeep.policy = policy.New(policy.Config{
-		Max: bound, Capacity: opts.initialCapacity(), Weighted: opts.Weigher != nil, Doorkeeper: opts.Doorkeeper,
+		Kind: policy.Kind(opts.Policy),
+		Max:  bound, Capacity: opts.initialCapacity(), Weighted: opts.Weigher != nil, Doorkeeper: opts.Doorkeeper,
 	})
 	c.alarm.ring = weakTick(c)
 	return c, nil

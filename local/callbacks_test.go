@@ -149,7 +149,9 @@ func TestCallbacksThatUseTheCacheNeitherHangNorFail(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				g := &tangle{t: t, rand: rand.New(rand.NewPCG(uint64(seed), 1)), budget: 150, seen: seen}
-				c, err := New(g.options(seed % combinations))
+				opts := g.options(seed % combinations)
+				opts.Policy = Policy(seed/combinations) % (FIFO + 1)
+				c, err := New(opts)
 				require.NoError(t, err)
 				g.c = c
 				parallel(5, func(int) {

@@ -14,9 +14,9 @@
 //
 // A cache is bounded by count, by weight or not at all. A full cache keeps the
 // entries most likely to be used again, judged by frequency and recency
-// (W-TinyLFU), so a scan does not flush it. Eviction is done in batches: the
-// cache can be a little over its bound for a moment, and [Cache.CleanUp] ends
-// that at once.
+// (W-TinyLFU), so a scan does not flush it. Options.Policy can select [LRU],
+// [LFU] or [FIFO] instead. Eviction is done in batches: the cache can be a
+// little over its bound for a moment, and [Cache.CleanUp] ends that at once.
 //
 // # Expiry
 //

@@ -38,7 +38,7 @@ func (c *Cache[K, V]) Coldest() iter.Seq2[K, V] { return c.ranked(slices.Backwar
 
 func (c *Cache[K, V]) ranked(order func([]policy.Ranked) iter.Seq2[int, policy.Ranked]) iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
-		ranked := c.rank()
+		ranked := c.rank((*policy.Policy).Rank)
 		defer c.endRanking()
 		for _, r := range order(ranked) {
 			if e, key, value := c.resolve(r); e != nil && !yield(key, value) {
@@ -49,9 +49,9 @@ func (c *Cache[K, V]) ranked(order func([]policy.Ranked) iter.Seq2[int, policy.R
 }
 
 // rank lists the entries by their IDs, which stay theirs until endRanking.
-func (c *Cache[K, V]) rank() (ranked []policy.Ranked) {
+func (c *Cache[K, V]) rank(list func(*policy.Policy) []policy.Ranked) (ranked []policy.Ranked) {
 	c.catchUp(func() {
-		ranked = c.upkeep.policy.Rank()
+		ranked = list(c.upkeep.policy)
 		c.upkeep.rankings.Add(1)
 	})
 	return ranked

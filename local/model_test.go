@@ -9,13 +9,20 @@ import (
 	"pgregory.net/rapid"
 )
 
-// configurations returns each bound with each kind of expiry.
+// configurations returns each bound and each policy with each kind of expiry.
 func configurations() map[string]Options[int, int] {
 	bounds := map[string]Options[int, int]{
 		"unbounded":  {InitialCapacity: 50},
 		"count":      {MaxEntries: 3},
 		"doorkeeper": {MaxEntries: 8, Doorkeeper: true, BeforeWrite: refuseMultiplesOf13},
 		"weight":     {MaxWeight: 30, Weigher: func(_, value int) int64 { return int64(value % 35) }},
+	}
+	for name, policy := range classicPolicies {
+		for _, bound := range []string{"doorkeeper", "weight"} {
+			opts := bounds[bound]
+			opts.Policy = policy
+			bounds[name+","+bound] = opts
+		}
 	}
 	all := map[string]Options[int, int]{}
 	for name, opts := range bounds {

@@ -23,6 +23,9 @@ type Options[K comparable, V any] struct {
 	// Weigher gives an entry's weight when it is written. Less than 1 counts as 1.
 	Weigher func(key K, value V) int64
 
+	// Policy chooses what a full cache evicts. Zero means [WTinyLFU].
+	Policy Policy
+
 	// InitialCapacity is the number of entries to make room for at the start.
 	// With zero the cache starts small and grows.
 	InitialCapacity int
@@ -112,6 +115,7 @@ func (o *Options[K, V]) validate() error {
 	refuse(o.RefreshAfterWrite < 0, "RefreshAfterWrite is negative: %v", o.RefreshAfterWrite)
 	refuse(o.LoadTimeout < 0, "LoadTimeout is negative: %v", o.LoadTimeout)
 
+	refuse(o.Policy > FIFO, "Policy is unknown: %d", o.Policy)
 	refuse(o.MaxEntries > 0 && o.MaxWeight > 0, "set MaxEntries or MaxWeight, not both")
 	refuse(o.MaxWeight > 0 && o.Weigher == nil, "MaxWeight needs a Weigher")
 	refuse(o.MaxWeight == 0 && o.Weigher != nil, "Weigher needs a MaxWeight")

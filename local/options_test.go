@@ -22,6 +22,7 @@ func TestNewNamesTheBadOption(t *testing.T) {
 		"ExpireAfterAccess is negative": {ExpireAfterAccess: -1},
 		"RefreshAfterWrite is negative": {RefreshAfterWrite: -1},
 		"LoadTimeout is negative":       {LoadTimeout: -1},
+		"Policy is unknown":             {Policy: FIFO + 1},
 		"MaxEntries or MaxWeight":       {MaxEntries: 1, MaxWeight: 1, Weigher: weighByValue[int]},
 		"MaxWeight needs a Weigher":     {MaxWeight: 1},
 		"Weigher needs a MaxWeight":     {Weigher: weighByValue[int]},

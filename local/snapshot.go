@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tiercache/tiercache/local/internal/entry"
+	"github.com/tiercache/tiercache/local/internal/policy"
 	"github.com/tiercache/tiercache/local/internal/snapshot"
 )
 
@@ -26,7 +27,7 @@ func (c *Cache[K, V]) Save(w io.Writer) (saved int, err error) {
 	savedAt := int64(origin.SavedAt.Sub(c.start))
 	offered := 0
 	saved, err = snapshot.Write(w, origin, func(yield func(snapshot.Record[K, V]) bool) {
-		ranked := c.rank()
+		ranked := c.rank((*policy.Policy).Keepers)
 		defer c.endRanking()
 		for _, r := range ranked {
 			e, key, value := c.resolve(r)
@@ -59,8 +60,8 @@ func (c *Cache[K, V]) Save(w io.Writer) (saved int, err error) {
 // it added. It checks all of the snapshot first: with an error nothing changes.
 //
 // The time since Save counts against the entries' lifetimes. Keys that are
-// already cached keep their values, and nothing is evicted to make room: the
-// hottest entries that fit are taken.
+// already cached keep their values, and nothing is evicted to make room: of
+// the entries that the saved cache valued most, those that fit are taken.
 func (c *Cache[K, V]) Restore(r io.Reader) (restored int, err error) {
 	origin, records, err := snapshot.Read[K, V](r)
 	if err != nil {

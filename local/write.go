@@ -168,7 +168,7 @@ func (c *Cache[K, V]) applyLocked(s *shard[K, V], w *write[K, V]) {
 		e.SetID(old.ID())
 		s.table.Replace(at, e)
 		// With the same weight and no earlier deadline, an update is only a use.
-		if c.opts.Weigher != nil || e.Deadline() < old.Deadline() {
+		if c.journalsUpdates || e.Deadline() < old.Deadline() {
 			c.record(w, journal.Event{Kind: journal.Update, ID: e.ID(), Weight: w.weight, Deadline: e.Deadline()})
 		}
 	}

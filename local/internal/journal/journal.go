@@ -19,7 +19,7 @@ type Kind uint8
 // The kinds of event.
 const (
 	Add        Kind = iota
-	Update          // a write changed the weight or brought the deadline forward
+	Update          // a write that the policy or the wheel must not miss
 	Reschedule      // a read brought the deadline forward
 	Remove
 )

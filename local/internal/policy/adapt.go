@@ -49,6 +49,10 @@ func (p *Policy) growWindow(entries float64) {
 
 // divide shares the bound out among the segments.
 func (p *Policy) divide() {
+	if p.kind != WTinyLFU {
+		p.windowMax = p.max
+		return
+	}
 	p.windowMax = max(uint64(float64(p.max)*p.windowShare), 1)
 	p.protectedMax = uint64(float64(p.max-p.windowMax) * protectedShare)
 	p.demote()

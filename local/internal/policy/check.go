@@ -34,6 +34,25 @@ func (p *Policy) Check() error {
 		return fmt.Errorf("policy: weighs %d, over its bound of %d", p.Weight(), p.max)
 	case p.size[protected] > p.protectedMax:
 		return errors.New("policy: the protected queue is over its share")
+	case p.lfu != nil:
+		return p.lfu.check(&p.queues)
+	}
+	return nil
+}
+
+func (l *lfu) check(q *queues) error {
+	runs := 0
+	for i := q.nodes[window].next; i != uint32(window); i = q.nodes[i].next {
+		next := q.nodes[i].next
+		if l.uses[next] == l.uses[i] {
+			continue
+		}
+		if runs++; l.runEnds[l.uses[i]] != i || next != uint32(window) && l.uses[next] < l.uses[i] {
+			return errors.New("policy: the entries are not in the order of their uses")
+		}
+	}
+	if runs != len(l.runEnds) {
+		return fmt.Errorf("policy: has %d runs of equal uses but knows %d", runs, len(l.runEnds))
 	}
 	return nil
 }

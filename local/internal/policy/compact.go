@@ -29,6 +29,9 @@ func (p *Policy) Renumber(id, to uint32) {
 	if p.weights != nil {
 		p.weights[i] = p.weights[from]
 	}
+	if p.lfu != nil {
+		p.lfu.renumber(from, i)
+	}
 }
 
 // Trim gives up the room for IDs above last, of which it holds none. It keeps
@@ -38,6 +41,9 @@ func (p *Policy) Trim(last uint32) {
 	room := max(length, int(heads)+p.reserved())
 	p.nodes = cut(p.nodes, length, room)
 	p.weights = cut(p.weights, length, room)
+	if p.lfu != nil {
+		p.lfu.uses = cut(p.lfu.uses, min(length, len(p.lfu.uses)), length)
+	}
 	if p.history.inUse() {
 		p.history.fit(p.count)
 	}

@@ -11,6 +11,8 @@
 // two uses with the time for which the victim has been idle. The second is to
 // the window, whose size follows misses on recently evicted keys, as in ARC
 // (Megiddo and Modha), in place of a hill climber on the hit rate.
+//
+// [Config.Kind] can select plain LRU, LFU or FIFO instead.
 package policy
 
 import "github.com/tiercache/tiercache/local/internal/sketch"
@@ -29,6 +31,7 @@ const (
 
 // Config describes a cache to its policy.
 type Config struct {
+	Kind       Kind
 	Max        int64 // the bound, positive
 	Capacity   int   // entries to make room for
 	Weighted   bool  // entries may weigh other than 1
@@ -38,6 +41,8 @@ type Config struct {
 // Policy is not safe for concurrent use. IDs are positive.
 type Policy struct {
 	queues
+	kind       Kind
+	lfu        *lfu // nil for the other kinds
 	count      int
 	capacity   int // Config.Capacity
 	popularity popularity
@@ -52,7 +57,10 @@ type Policy struct {
 
 // New returns an empty policy.
 func New(c Config) *Policy {
-	p := &Policy{windowShare: startShare, capacity: c.Capacity, popularity: newPopularity(c.Doorkeeper)}
+	p := &Policy{kind: c.Kind, windowShare: startShare, capacity: c.Capacity, popularity: newPopularity(c.Doorkeeper)}
+	if c.Kind == LFU {
+		p.lfu = &lfu{runEnds: map[uint32]uint32{}}
+	}
 	p.init(c.Weighted, c.Capacity)
 	p.SetMax(c.Max)
 	return p
@@ -61,6 +69,7 @@ func New(c Config) *Policy {
 // SetMax changes the bound. Call Evict afterwards.
 func (p *Policy) SetMax(bound int64) {
 	p.max = uint64(bound)
+	p.lfu.spare(0)
 	p.divide()
 }
 
@@ -90,6 +99,9 @@ func (p *Policy) Add(id, hash uint32, weight int64) {
 		p.weights[i] = weight
 	}
 	p.push(i, window)
+	if p.lfu != nil {
+		p.lfu.add(&p.queues, i)
+	}
 	p.count++
 	p.popularity.fit(p.count)
 	p.record(hash)
@@ -115,6 +127,8 @@ func (p *Policy) Touch(id uint32) {
 	case s == nowhere:
 		n.setUnsketched(min(n.unsketched()+1, sketch.Max))
 		return
+	case s == window && p.kind != WTinyLFU:
+		p.touchClassic(i)
 	case s == window && p.history.inUse(): // until the first eviction there is room for bursts too
 		if n.unsketched() < burstUses {
 			n.setUnsketched(n.unsketched() + 1)
@@ -143,7 +157,9 @@ func (p *Policy) demote() {
 
 // Reweigh changes the weight of id, which the policy holds. Call Evict afterwards.
 func (p *Policy) Reweigh(id uint32, weight int64) {
-	if i := id + uint32(heads); p.weights != nil {
+	i := id + uint32(heads)
+	p.lfu.spare(i)
+	if p.weights != nil {
 		p.size[p.nodes[i].segment()] += uint64(weight - p.weights[i])
 		p.weights[i] = weight
 		p.demote()
@@ -153,6 +169,9 @@ func (p *Policy) Reweigh(id uint32, weight int64) {
 // Remove forgets id, if the policy holds it.
 func (p *Policy) Remove(id uint32) {
 	if i := id + uint32(heads); p.Has(id) {
+		if p.lfu != nil {
+			p.lfu.leave(&p.queues, i)
+		}
 		p.unlink(i)
 		p.nodes[i].state = 0
 		p.count--
@@ -166,6 +185,9 @@ func (p *Policy) Evict() (id uint32, ok bool) {
 			p.move(p.oldest(window), probation)
 		}
 		return 0, false
+	}
+	if p.kind != WTinyLFU {
+		return p.evictClassic(), true
 	}
 	victim := p.oldest(probation)
 	if victim == 0 {

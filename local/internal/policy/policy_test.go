@@ -35,29 +35,37 @@ func useRange(p *Policy, first, end uint32, rounds int) {
 }
 
 func TestInvariantsHoldAfterAnyStep(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		bound, weight, id := rapid.Int64Range(1, 40), rapid.Int64Range(1, 12), rapid.Uint32Range(1, 30)
-		p := New(Config{Max: bound.Draw(t, "max"), Weighted: rapid.Bool().Draw(t, "weighted")})
-		t.Repeat(map[string]func(*rapid.T){
-			"use":    func(t *rapid.T) { use(p, id.Draw(t, "id"), weight.Draw(t, "weight")) },
-			"scan":   func(t *rapid.T) { useRange(p, 1, id.Draw(t, "end"), 2) },
-			"touch":  func(t *rapid.T) { p.Touch(id.Draw(t, "id")) },
-			"remove": func(t *rapid.T) { p.Remove(id.Draw(t, "id")) },
-			"warm":   func(t *rapid.T) { p.Warm(id.Draw(t, "id"), 200) },
-			"shed":   func(*rapid.T) { p.Shed() },
-			"resize": func(t *rapid.T) { p.SetMax(bound.Draw(t, "max")) },
-			"reweigh": func(t *rapid.T) {
-				if id := id.Draw(t, "id"); p.Has(id) {
-					p.Reweigh(id, weight.Draw(t, "weight"))
-				}
-			},
-			"": func(t *rapid.T) {
-				settle(p)
-				require.NoError(t, p.Check())
-				require.Len(t, p.Rank(), p.Len())
-			},
+	for kind := WTinyLFU; kind <= FIFO; kind++ {
+		rapid.Check(t, func(t *rapid.T) {
+			bound, weight, id := rapid.Int64Range(1, 40), rapid.Int64Range(1, 12), rapid.Uint32Range(1, 30)
+			p := New(Config{Kind: kind, Max: bound.Draw(t, "max"), Weighted: rapid.Bool().Draw(t, "weighted")})
+			t.Repeat(map[string]func(*rapid.T){
+				"use":    func(t *rapid.T) { use(p, id.Draw(t, "id"), weight.Draw(t, "weight")) },
+				"scan":   func(t *rapid.T) { useRange(p, 1, id.Draw(t, "end"), 2) },
+				"touch":  func(t *rapid.T) { p.Touch(id.Draw(t, "id")) },
+				"remove": func(t *rapid.T) { p.Remove(id.Draw(t, "id")) },
+				"warm":   func(t *rapid.T) { p.Warm(id.Draw(t, "id"), 200) },
+				"shed":   func(*rapid.T) { p.Shed() },
+				"resize": func(t *rapid.T) { p.SetMax(bound.Draw(t, "max")) },
+				"renumber": func(t *rapid.T) {
+					if from, to := id.Draw(t, "from"), id.Draw(t, "to"); to < from && p.Has(from) && !p.Has(to) {
+						p.Renumber(from, to)
+						p.Trim(30)
+					}
+				},
+				"reweigh": func(t *rapid.T) {
+					if id := id.Draw(t, "id"); p.Has(id) {
+						p.Reweigh(id, weight.Draw(t, "weight"))
+					}
+				},
+				"": func(t *rapid.T) {
+					settle(p)
+					require.NoError(t, p.Check())
+					require.Len(t, p.Rank(), p.Len())
+				},
+			})
 		})
-	})
+	}
 }
 
 func TestAHeavyNewcomerDoesNotDisplacePopularEntries(t *testing.T) {

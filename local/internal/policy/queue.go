@@ -98,3 +98,11 @@ func (q *queues) move(i uint32, s segment) {
 	q.unlink(i)
 	q.push(i, s)
 }
+
+// moveAfter puts i right after another node of its queue, or after the head.
+func (q *queues) moveAfter(i, before uint32) {
+	n := &q.nodes[i]
+	q.nodes[n.prev].next, q.nodes[n.next].prev = n.next, n.prev
+	n.prev, n.next = before, q.nodes[before].next
+	q.nodes[n.prev].next, q.nodes[n.next].prev = i, i
+}

@@ -1,6 +1,10 @@
 package policy
 
-import "github.com/tiercache/tiercache/local/internal/sketch"
+import (
+	"math"
+
+	"github.com/tiercache/tiercache/local/internal/sketch"
+)
 
 // Frequency estimates how often hash was used lately, from 0 to sketch.Max. id
 // is that of its entry, or 0 if it has none.
@@ -22,7 +26,14 @@ func (p *Policy) Warm(id uint32, frequency int) {
 	}
 	i := id + uint32(heads)
 	p.popularity.raise(p.nodes[i].hash, min(frequency, sketch.Max))
-	p.protect(i)
+	switch p.kind {
+	case WTinyLFU:
+		p.protect(i)
+	case LFU:
+		for int64(p.lfu.uses[i]) < int64(frequency) {
+			p.lfu.raise(&p.queues, i)
+		}
+	}
 }
 
 // Ranked is an entry and its frequency.
@@ -31,18 +42,38 @@ type Ranked struct {
 	Frequency uint8
 }
 
-// Rank returns every entry, the most frequent first. Among equals the protected
-// come first, then the window, then probation, each from its newest to its oldest.
-func (p *Policy) Rank() []Ranked {
-	var starts [sketch.Max + 1]int
+// list returns the protected entries, then the window, then probation, each from its newest to its oldest.
+func (p *Policy) list() []Ranked {
 	listed := make([]Ranked, 0, p.count)
 	for _, s := range [...]segment{protected, window, probation} {
 		for i := p.nodes[s].prev; i != uint32(s); i = p.nodes[i].prev {
 			id, hash := i-uint32(heads), p.nodes[i].hash
-			frequency := p.Frequency(id, hash)
-			listed = append(listed, Ranked{id, hash, uint8(frequency)})
-			starts[frequency]++
+			listed = append(listed, Ranked{id, hash, uint8(p.Frequency(id, hash))})
 		}
+	}
+	return listed
+}
+
+// Keepers returns every entry, those most worth keeping first. Adding them to
+// another policy of this kind in reverse, each with a Warm, rebuilds this one.
+func (p *Policy) Keepers() []Ranked {
+	if p.kind == WTinyLFU {
+		return p.Rank()
+	}
+	listed := p.list()
+	for i := 0; p.lfu != nil && i < len(listed); i++ {
+		listed[i].Frequency = uint8(min(p.lfu.uses[listed[i].ID+uint32(heads)], math.MaxUint8))
+	}
+	return listed
+}
+
+// Rank returns every entry, the most frequent first, and equals in the order in
+// which the policy would keep them.
+func (p *Policy) Rank() []Ranked {
+	var starts [sketch.Max + 1]int
+	listed := p.list()
+	for _, r := range listed {
+		starts[r.Frequency]++
 	}
 	for frequency, next := sketch.Max, 0; frequency >= 0; frequency-- {
 		starts[frequency], next = next, next+starts[frequency]

@@ -61,6 +61,9 @@ type Buffer struct {
 	limit   int                       // on the number of stripes
 	growing atomic.Bool
 	credit  int
+
+	// Unsampled keeps rings from resting. Set it before the buffer is used.
+	Unsampled bool
 }
 
 // Init readies the buffer for a machine with the given number of processors.
@@ -166,7 +169,7 @@ func (b *Buffer) DrainFull(use func(id uint32)) {
 		for which := range s.rings {
 			if r := &s.rings[which]; r.count.Load()-r.from.Load() >= ringSize {
 				b.drain(r, use)
-				if b.credit == 0 {
+				if b.credit == 0 && !b.Unsampled {
 					r.from.Add(rest)
 				}
 			}
