@@ -1,12 +1,13 @@
 package sim
 
-// The queues that a key can be in.
+// The queues that a key can be in. Some policies have names of their own for 1 to 4.
 const (
 	none = iota
 	window
 	probation
 	protected
-	heads
+
+	heads = 5
 )
 
 // queues are circular lists over numbered keys. Key k is link k+heads.
@@ -29,6 +30,9 @@ func (q *queues) of(key int32) int32 { return q.links[key+heads].queue }
 
 // oldest returns the first key of a queue that is not empty.
 func (q *queues) oldest(queue int32) int32 { return q.links[queue].next - heads }
+
+// newer returns the key after this one in its queue, or a negative number.
+func (q *queues) newer(key int32) int32 { return q.links[key+heads].next - heads }
 
 // move makes key the newest of a queue.
 func (q *queues) move(key, queue int32) {

@@ -18,7 +18,9 @@ type Policy struct {
 func All() []Policy {
 	return []Policy{
 		{"FIFO", FIFO}, {"LRU", LRU}, {"LFU", LFU}, {"SLRU", SLRU},
-		{"TinyLFU", TinyLFU}, {"hill climbing", HillClimbing}, {"optimal", Optimal},
+		{"TinyLFU", TinyLFU}, {"hill climbing", HillClimbing},
+		{"LIRS", LIRS}, {"ARC", ARC}, {"S3-FIFO", S3FIFO}, {"SIEVE", SIEVE},
+		{"optimal", Optimal},
 	}
 }
 

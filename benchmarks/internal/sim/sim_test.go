@@ -36,3 +36,38 @@ func TestNoPolicyBeatsTheOptimumWithOneMoreEntry(t *testing.T) {
 		}
 	}
 }
+
+// outcomes returns, for each access of keys, "h" if the policy hits and "." if not.
+func outcomes(policy func(trace.Trace, int) int, size int, keys string) string {
+	var got []byte
+	t, before := trace.Trace{Distinct: 26}, 0
+	for _, key := range keys {
+		t.Keys = append(t.Keys, key-'a')
+		hits := policy(t, size)
+		got, before = append(got, ".h"[hits-before]), hits
+	}
+	return string(got)
+}
+
+func TestSIEVESparesAVisitedKeyOnceAndResumesWhereItStopped(t *testing.T) {
+	// d passes over a and evicts b. e and f evict c and d, and g evicts e, without coming back to a.
+	require.Equal(t, "...h....h.", outcomes(SIEVE, 3, "abcadefgae"))
+}
+
+func TestS3FIFOKeepsKeysThatWereHitTwiceOrCameBack(t *testing.T) {
+	// a is promoted by its hits and b, hit once, by its ghost. Both then outlast a scan.
+	require.Equal(t, ".hh.h.........hh", outcomes(S3FIFO, 4, "aaabbcdebfghijab"))
+}
+
+func TestARCMakesRoomForRecencyAfterAGhostHit(t *testing.T) {
+	// With a and b frequent, c is evicted for d. Its return raises the target, so a goes and d stays.
+	require.Equal(t, ".h.h...h.", outcomes(ARC, 3, "aabbcdcda"))
+	require.Equal(t, ".h......h", outcomes(ARC, 3, "aabcdefga"))
+}
+
+func TestLIRSPromotesAKeyWhoseReuseIsShorterThanTheOldestsRecency(t *testing.T) {
+	// c comes back while still in the stack and replaces a, which e then evicts.
+	require.Equal(t, "......hh.", outcomes(LIRS, 3, "abcdcebca"))
+	// Of a loop that is too long, the same keys stay.
+	require.Equal(t, "....hh..hh..", outcomes(LIRS, 3, "abcdabcdabcd"))
+}
