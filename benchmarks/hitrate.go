@@ -11,6 +11,7 @@ import (
 	"github.com/tiercache/tiercache/benchmarks/internal/report"
 	"github.com/tiercache/tiercache/benchmarks/internal/sim"
 	"github.com/tiercache/tiercache/benchmarks/internal/trace"
+	"github.com/tiercache/tiercache/local"
 )
 
 // usualSizes are the cache sizes for well-known public traces, by name.
@@ -78,9 +79,16 @@ func replay(m caches.Maker[int32], cell cell, goroutines int, settle bool) (floa
 	return cell.percent(int(hits.Load())), nil
 }
 
-func hitRates(title string, cells []cell) (*report.Table, error) {
-	makers, policies := append(caches.All[int32](), caches.Local[int32](true)), sim.All()
+// peers returns the caches whose hit rates are compared.
+func peers() []caches.Maker[int32] {
+	makers := append(caches.All[int32](), caches.Local[int32](true))
 	makers[slices.Index(namesOf(makers), "otter")] = caches.Otter[int32](true)
+	return makers
+}
+
+// hitRates has a column for each cache, and then for each simulated policy.
+func hitRates(title string, cells []cell, makers []caches.Maker[int32]) (*report.Table, error) {
+	policies := sim.All()
 	t := &report.Table{Title: title, Corner: "trace, size", Columns: namesOf(makers), Decimals: 2}
 	for _, p := range policies {
 		t.Columns = append(t.Columns, p.Name)
@@ -103,12 +111,15 @@ func hitRates(title string, cells []cell) (*report.Table, error) {
 	return t, nil
 }
 
-func (s *session) generated() error {
-	var cells []cell
+func generatedCells() (cells []cell) {
 	for _, t := range trace.Generated() {
 		cells = append(cells, cell{t, trace.GeneratedSize})
 	}
-	t, err := hitRates("Hit rate in percent on generated workloads", cells)
+	return cells
+}
+
+func (s *session) generated() error {
+	t, err := hitRates("Hit rate in percent on generated workloads", generatedCells(), peers())
 	if err == nil {
 		show(t)
 	}
@@ -116,12 +127,33 @@ func (s *session) generated() error {
 }
 
 func (s *session) recorded() error {
-	t, err := hitRates("Hit rate in percent, by trace and cache size", s.cells())
+	t, err := hitRates("Hit rate in percent, by trace and cache size", s.cells(), peers())
 	if err != nil {
 		return err
 	}
 	show(t)
 	return s.chart("hit-rate", t.Select("local", "otter", "theine", "LRU", "optimal"))
+}
+
+// policies sets each of the local cache's policies beside the simulated ones.
+func (s *session) policies() error {
+	with := func(name string, policy local.Policy) caches.Maker[int32] {
+		return caches.LocalWith(name, local.Options[int32, string]{Policy: policy})
+	}
+	makers := []caches.Maker[int32]{
+		with("local", local.WTinyLFU), with("local, LRU", local.LRU), with("local, LFU", local.LFU), with("local, FIFO", local.FIFO),
+	}
+	for _, cells := range [][]cell{s.cells(), generatedCells()} {
+		if len(cells) == 0 {
+			continue
+		}
+		t, err := hitRates("Hit rate in percent, by policy", cells, makers)
+		if err != nil {
+			return err
+		}
+		show(t.Select("local", "LIRS", "ARC", "S3-FIFO", "SIEVE", "local, LRU", "LRU", "local, LFU", "LFU", "local, FIFO", "FIFO"))
+	}
+	return nil
 }
 
 // concurrent shows what batched upkeep and dropped read records cost the local cache.

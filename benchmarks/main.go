@@ -43,6 +43,7 @@ var sections = []section{
 	{"flood", false, (*session).flood},
 	{"generated", false, (*session).generated},
 	{"traces", true, (*session).recorded},
+	{"policies", false, (*session).policies},
 	{"concurrent", true, (*session).concurrent},
 }
 

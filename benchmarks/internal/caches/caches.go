@@ -42,8 +42,15 @@ func Local[K Key](doorkeeper bool) Maker[K] {
 	if doorkeeper {
 		name = "local, doorkeeper"
 	}
+	return LocalWith(name, local.Options[K, string]{Doorkeeper: doorkeeper})
+}
+
+// LocalWith returns the local cache with these options, apart from the size and the TTL.
+func LocalWith[K Key](name string, base local.Options[K, string]) Maker[K] {
 	return Maker[K]{name, func(size int, ttl time.Duration) (Cache[K], error) {
-		c, err := local.New(local.Options[K, string]{MaxEntries: size, ExpireAfterWrite: ttl, Doorkeeper: doorkeeper})
+		opts := base
+		opts.MaxEntries, opts.ExpireAfterWrite = size, ttl
+		c, err := local.New(opts)
 		return localCache[K]{c}, err
 	}}
 }
