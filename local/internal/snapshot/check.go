@@ -1,7 +1,6 @@
 package snapshot
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/gob"
 	"fmt"
@@ -32,14 +31,13 @@ type findings struct {
 
 // checker walks records to find what gob would not give back as it is.
 type checker struct {
-	saving     bool
 	treatments map[reflect.Type]treatment
 	digests    map[reflect.Type]uint64
 	found      findings
 }
 
-func newChecker(saving bool) *checker {
-	return &checker{saving: saving, treatments: map[reflect.Type]treatment{}, digests: map[reflect.Type]uint64{}}
+func newChecker() *checker {
+	return &checker{treatments: map[reflect.Type]treatment{}, digests: map[reflect.Type]uint64{}}
 }
 
 // inspect walks the record that a pointer points to. An error means that it cannot be saved.
@@ -97,10 +95,10 @@ func (c *checker) walk(v reflect.Value, depth int) error {
 		}
 		return c.walk(v.Elem(), depth)
 	case reflect.Interface:
-		if err := c.walk(v.Elem(), depth); err != nil || v.IsNil() {
-			return err
+		if !v.IsNil() {
+			c.found.dynamic += c.digest(v.Elem().Type())
 		}
-		return c.noteDynamic(v.Elem())
+		return c.walk(v.Elem(), depth)
 	case reflect.Slice, reflect.Array:
 		for i := 0; i < v.Len() && c.treatment(v.Type().Elem()) != whole; i++ {
 			if err := c.walk(v.Index(i), depth); err != nil {
@@ -145,33 +143,14 @@ func (c *checker) walkFields(v reflect.Value, depth int) error {
 	return nil
 }
 
-// noteDynamic adds the digest of the type of v, which is inside an interface.
-// The header's digest cannot know of such types.
-func (c *checker) noteDynamic(v reflect.Value) error {
-	t := v.Type()
+// digest returns that of a type inside an interface, of which the header's cannot know.
+func (c *checker) digest(t reflect.Type) uint64 {
 	digest, ok := c.digests[t]
 	if !ok {
-		// Gob gives a value back as T or *T, whichever was registered.
-		if c.saving && v.CanInterface() {
-			if back := roundTrip(v.Interface()); back != nil && back != t {
-				return fmt.Errorf("a %v inside an interface would be restored as a %v: register it with gob as it is stored", t, back)
-			}
-		}
 		digest = crc64.Checksum([]byte(layout(t)), crc64.MakeTable(crc64.ECMA))
 		c.digests[t] = digest
 	}
-	c.found.dynamic += digest
-	return nil
-}
-
-// roundTrip returns the type with which value comes back from gob, or nil if it does not.
-func roundTrip(value any) reflect.Type {
-	var buffer bytes.Buffer
-	var back any
-	if gob.NewEncoder(&buffer).Encode(&value) != nil || gob.NewDecoder(&buffer).Decode(&back) != nil {
-		return nil
-	}
-	return reflect.TypeOf(back)
+	return digest
 }
 
 // omitted reports whether gob writes nothing for a field that holds v.

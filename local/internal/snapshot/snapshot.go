@@ -67,7 +67,7 @@ func Write[K comparable, V any](w io.Writer, origin Origin, records iter.Seq[Rec
 	if err := encoder.Encode(headerFor[K, V](origin)); err != nil {
 		return 0, err
 	}
-	n, check := 0, newChecker(true)
+	n, check := 0, newChecker()
 	for record := range records {
 		found, err := check.inspect(&record)
 		if err == nil && found.becomesNil {
@@ -111,7 +111,7 @@ func Read[K comparable, V any](r io.Reader) (Origin, []Record[K, V], error) {
 		return Origin{}, nil, invalid("the fields of %q have changed since it was saved", want.Types)
 	}
 	var records []Record[K, V]
-	for check := newChecker(false); payload.Len() > 0; {
+	for check := newChecker(); payload.Len() > 0; {
 		var record Record[K, V]
 		if err := decoder.Decode(&record); err != nil {
 			return Origin{}, nil, invalid("entry %d does not decode: %v", len(records)+1, err)
