@@ -3,6 +3,7 @@ package lossless
 import (
 	"container/list"
 	"database/sql"
+	"database/sql/driver"
 	"encoding"
 	"encoding/json"
 	"math"
@@ -60,6 +61,10 @@ type (
 		Text  string
 		Valid bool
 	}
+	numeric struct {
+		Units, Exp int64
+		Valid      bool
+	}
 	document struct{ body []byte }
 	fussy    struct{ n *int }
 )
@@ -68,6 +73,8 @@ func (d decimal) Cmp(o decimal) int {
 	return int(d.Units*int64(math.Pow10(int(o.Scale))) - o.Units*int64(math.Pow10(int(d.Scale))))
 }
 func (p *price) Equal(o *price) bool            { return decimal(*p).Cmp(decimal(*o)) == 0 }
+func (*numeric) Scan(any) error                 { return nil }
+func (n numeric) Value() (driver.Value, error)  { return n.Units * int64(math.Pow10(int(n.Exp))), nil }
 func (u user) Equal(o user) bool                { return u.ID == o.ID }
 func (*nullString) Scan(any) error              { return nil }
 func (d document) MarshalJSON() ([]byte, error) { return d.body, nil }
@@ -114,6 +121,7 @@ func TestDetailsAreNotDifferences(t *testing.T) {
 		"raw JSON":          difference(json.RawMessage(`{"a": "<", "b": 1}`), json.RawMessage(`{"b":1,"a":"\u003c"}`)),
 		"wrapped raw JSON":  difference(document{[]byte(`[1, 2]`)}, document{[]byte(`[1,2]`)}),
 		"null column":       difference(nullString{Text: "left over"}, nullString{}),
+		"numeric column":    difference(numeric{1000, 0, true}, numeric{1, 3, true}),
 		"sql.NullTime":      difference(sql.NullTime{Time: noon, Valid: true}, sql.NullTime{Time: noon.Local(), Valid: true}),
 		"beside a lock":     difference(used, &lazy{Name: "a"}),
 		"private state":     difference(counted, &private{Name: "a", raw: []byte("input")}),
@@ -162,6 +170,7 @@ func TestADifferenceIsNamedByItsPath(t *testing.T) {
 		"under a time":         {"[key]", difference(map[time.Time]int{noon: 1}, map[time.Time]int{noon.In(tokyo): 2})},
 		"length":               {"", difference([]int{1}, []int{1, 2})},
 		"bytes":                {"", difference([2]byte{1, 2}, [2]byte{1, 3})},
+		"another column":       {".Units", difference(numeric{1001, 0, true}, numeric{1, 3, true})},
 		"valid column":         {".Text", difference(nullString{"a", true}, nullString{"", true})},
 		"lost precision":       {"", throughText(t, third)},
 		"POSIX matching":       {".longest", throughText(t, regexp.MustCompilePOSIX(`a|ab`))},

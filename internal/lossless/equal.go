@@ -1,15 +1,17 @@
 package lossless
 
-import "reflect"
+import (
+	"database/sql/driver"
+	"reflect"
+)
 
-// An equalMethod is a type's own Equal, Equals or Cmp.
+// An equalMethod is a type's own idea of equality.
 type equalMethod struct {
-	fn        reflect.Value // its receiver is a pointer
-	byPointer bool          // so is its argument
-	isCmp     bool
+	equal func(a, b reflect.Value) bool
+	isCmp bool
 }
 
-// findEqual returns nil if t has no such method. The names are constants at the
+// findEqual returns nil if t has no Equal, Equals or Cmp. The names are constants at the
 // calls, which lets the linker still discard every other unused method.
 func findEqual(t reflect.Type) *equalMethod {
 	p := reflect.PointerTo(t)
@@ -22,23 +24,35 @@ func findEqual(t reflect.Type) *equalMethod {
 		}
 		isCmp := m.Name == "Cmp"
 		if result := m.Type.Out(0).Kind(); isCmp && result == reflect.Int || !isCmp && result == reflect.Bool {
-			return &equalMethod{m.Func, m.Type.In(1) == p, isCmp}
+			return &equalMethod{isCmp: isCmp, equal: func(a, b reflect.Value) bool {
+				if m.Type.In(1) == p {
+					b = b.Addr()
+				}
+				result := m.Func.Call([]reflect.Value{a.Addr(), b})[0]
+				return isCmp && result.Int() == 0 || !isCmp && result.Bool()
+			}}
 		}
 	}
 	return nil
 }
 
+// columnEqual compares nullable columns by what they would give a database. A
+// numeric one may hold 1000 as 1e3, and have no method that says so.
+func columnEqual(t reflect.Type) *equalMethod {
+	if !reflect.PointerTo(t).Implements(reflect.TypeFor[driver.Valuer]()) {
+		return nil
+	}
+	return &equalMethod{equal: func(a, b reflect.Value) bool {
+		x, errX := a.Addr().Interface().(driver.Valuer).Value()
+		y, errY := b.Addr().Interface().(driver.Valuer).Value()
+		return errX == nil && errY == nil && reflect.DeepEqual(x, y)
+	}}
+}
+
 // holds counts a panic as false: the method may not expect a half-empty value.
 func (m *equalMethod) holds(a, b reflect.Value) (equal bool) {
 	defer func() { _ = recover() }()
-	if m.byPointer {
-		b = b.Addr()
-	}
-	result := m.fn.Call([]reflect.Value{a.Addr(), b})[0]
-	if m.isCmp {
-		return result.Int() == 0
-	}
-	return result.Bool()
+	return m.equal(a, b)
 }
 
 // sameByMethod lets a type's method overrule a difference that was found at path.

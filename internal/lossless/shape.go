@@ -47,7 +47,9 @@ func (c *Comparer) shapeOf(t reflect.Type) *shape {
 	s := &shape{same: standardComparison(t), equal: findEqual(t), isJSON: p.Implements(reflect.TypeFor[json.Marshaler]())}
 	if t.Kind() == reflect.Struct {
 		s.fields, s.open, s.guarded = c.fieldsOf(t)
-		s.valid = validField(t)
+		if s.valid = validField(t); s.valid != nil && s.equal == nil {
+			s.equal = columnEqual(t)
+		}
 	}
 	c.shapes.Store(t, s)
 	return s
@@ -105,7 +107,7 @@ func isLock(t reflect.Type) bool {
 
 // validField finds the flag of a nullable column, whose other fields mean nothing without it.
 func validField(t reflect.Type) []int {
-	const most = 3 // the value, the flag, and in pgtype's a modifier
+	const most = 5 // as pgtype.Numeric has; a larger struct is a record with a Valid of its own
 	if t.NumField() > most || !reflect.PointerTo(t).Implements(reflect.TypeFor[interface{ Scan(any) error }]()) {
 		return nil
 	}
