@@ -37,11 +37,11 @@ func (c *Cache[K, V]) Lookup(ctx context.Context, key K, opts ...ReadOption) (Re
 func (c *Cache[K, V]) hit(key K, usable bool) *state.Entry {
 	switch c.keys.kind {
 	case namedKey:
-		return c.state.HitName(c.keys.name(key), usable)
+		return c.state.Hit(c.keys.name(key), 0, usable)
 	case stringKey:
-		return c.state.HitName(*(*string)(unsafe.Pointer(&key)), usable)
+		return c.state.Hit(*(*string)(unsafe.Pointer(&key)), 0, usable)
 	}
-	return c.state.HitNumber(bitsAt(unsafe.Pointer(&key), unsafe.Sizeof(key)), usable)
+	return c.state.Hit("", bitsAt(unsafe.Pointer(&key), unsafe.Sizeof(key)), usable)
 }
 
 // read finishes a read of one key, given what hit returned.

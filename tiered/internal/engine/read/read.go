@@ -84,12 +84,8 @@ func (r *Reader) Read(ctx context.Context, keys []state.Key, mode Mode, out []st
 
 	for i := range out {
 		if f := out[i].Pending; f != nil {
-			if !f.Finished() {
-				select {
-				case <-f.Done():
-				case <-ctx.Done():
-					return ctx.Err()
-				}
+			if !r.State.Await(f, ctx.Done()) {
+				return ctx.Err()
 			}
 			out[i] = f.Outcome()
 		}

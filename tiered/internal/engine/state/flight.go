@@ -1,6 +1,10 @@
 package state
 
-import "github.com/tiercache/tiercache/versioning"
+import (
+	"sync/atomic"
+
+	"github.com/tiercache/tiercache/versioning"
+)
 
 // A Flight is one key on its way into the local tier. Until it is finished it
 // notes the writes that it overlaps, and other reads may wait for its outcome.
@@ -21,11 +25,12 @@ type Flight struct {
 	read       *Read               // nil for an update's flight
 	generation uint64              // of the partition's bulk invalidations when it began
 	settled    versioning.Position // the partition's, when the flight was last routed
-	done       chan struct{}
-	outcome    Outcome // set before done is closed
+	finished   atomic.Bool
+	outcome    Outcome // set before finished
 
 	// Guarded by the lock.
-	older    *Flight // the key's previous flight
+	done     chan struct{} // made for the first read that has to wait
+	older    *Flight       // the key's previous flight
 	overlap  versioning.Overlap
 	since    versioning.Instant
 	joinable bool
@@ -35,15 +40,27 @@ type Flight struct {
 // write before it. Only whoever started the flight may call it.
 func (f *Flight) Since() versioning.Instant { return f.since }
 
-// Done is closed when the flight is finished.
-func (f *Flight) Done() <-chan struct{} { return f.done }
-
 // Finished reports whether the flight has its outcome.
-func (f *Flight) Finished() bool {
-	select {
-	case <-f.done:
+func (f *Flight) Finished() bool { return f.finished.Load() }
+
+// Await waits until a flight is finished, and returns false if cancel is closed first.
+func (s *State) Await(f *Flight, cancel <-chan struct{}) bool {
+	if f.Finished() {
 		return true
-	default:
+	}
+	s.mu.Lock()
+	if f.done == nil && !f.Finished() {
+		f.done = make(chan struct{})
+	}
+	done := f.done
+	s.unlock()
+	if done == nil {
+		return true
+	}
+	select {
+	case <-done:
+		return true
+	case <-cancel:
 		return false
 	}
 }
@@ -51,14 +68,10 @@ func (f *Flight) Finished() bool {
 // Outcome returns the outcome of a finished flight.
 func (f *Flight) Outcome() Outcome { return f.outcome }
 
-// registerLocked returns a new flight, which notes writes from now on.
-func (s *State) registerLocked(k *Key) *Flight {
-	f := &Flight{
-		Key: *k, NotBefore: versioning.Never, generation: s.parts[k.Partition].bulk.Tick(),
-		done: make(chan struct{}), older: s.flights[k.Name],
-	}
-	s.flights[k.Name] = f
-	return f
+// registerLocked makes a zero flight one for a key, and has it note writes from now on.
+func (s *State) registerLocked(f *Flight, k *Key) {
+	f.Key, f.NotBefore, f.generation = *k, versioning.Never, s.parts[k.Partition].bulk.Tick()
+	f.older, s.flights[k.Name] = s.flights[k.Name], f
 }
 
 func (s *State) deregisterLocked(f *Flight) {
@@ -134,7 +147,9 @@ func (s *State) Finish(f *Flight, o Outcome) {
 func (s *State) finishLocked(f *Flight, o Outcome) {
 	s.deregisterLocked(f)
 	f.outcome = o
-	close(f.done)
+	if f.finished.Store(true); f.done != nil {
+		close(f.done)
+	}
 }
 
 // installLocked puts a flight's entry in the local tier, unless the flight

@@ -2,26 +2,20 @@ package state
 
 import "github.com/tiercache/tiercache/versioning"
 
-// HitName returns the entry of a key that is indexed by name, if it is fresh
-// and needs no attention. Otherwise, or if usable is false, the caller goes on
-// to [State.BeginRead]. This is the one place where a read counts as a use of
-// its entry. It takes no lock and allocates nothing.
-func (s *State) HitName(name string, usable bool) *Entry {
+// Hit returns a key's entry if it is fresh and needs no attention. An integer
+// key is given by its number, and any other by its name. With no such entry, or
+// if usable is false, the caller goes on to [State.BeginRead]. This is the one
+// place where a read counts as a use of its entry. It takes no lock and
+// allocates nothing.
+func (s *State) Hit(name string, number uint64, usable bool) (e *Entry) {
 	// The proofs are read before the entry. A later proof could count a write
 	// that has dropped the entry since it was found.
 	proofs := *s.proofs.Load()
-	e, _ := s.index.byName.Get(name)
-	return s.hit(proofs, e, usable)
-}
-
-// HitNumber is HitName for an integer key.
-func (s *State) HitNumber(number uint64, usable bool) *Entry {
-	proofs := *s.proofs.Load()
-	e, _ := s.index.byNumber.Get(number)
-	return s.hit(proofs, e, usable)
-}
-
-func (s *State) hit(proofs []publishedProof, e *Entry, usable bool) *Entry {
+	if s.index.byName != nil {
+		e, _ = s.index.byName.Get(name)
+	} else {
+		e, _ = s.index.byNumber.Get(number)
+	}
 	if e == nil {
 		return nil
 	}

@@ -32,7 +32,10 @@ type Read struct {
 	Group loads.Group
 
 	isRefresh bool
-	oneFlight [1]*Flight // backs Flights in the common case
+
+	// These save a read of one key from further allocations.
+	firstFlight Flight
+	oneFlight   [1]*Flight
 }
 
 // A LoadKey is a key of one cache, among those of the whole process.
@@ -145,7 +148,11 @@ func (s *State) mayJoinLocked(r *Read, f *Flight) bool {
 
 // startLocked starts a flight for a read.
 func (s *State) startLocked(r *Read, k *Key) *Flight {
-	f := s.registerLocked(k)
+	f := &r.firstFlight
+	if len(r.Flights) > 0 {
+		f = new(Flight)
+	}
+	s.registerLocked(f, k)
 	f.read, r.Flights = r, append(r.Flights, f)
 	s.routeLocked(f, r.Began)
 	return f

@@ -118,7 +118,7 @@ func (n node) finish(f *state.Flight, text string, seq uint64, tags ...string) {
 // serves requires what a hit gives, where "" is no hit.
 func (n node) serves(want string) {
 	n.Helper()
-	e := n.HitName(key.Name, true)
+	e := n.Hit(key.Name, 0, true)
 	if e == nil { // the first read after a bulk invalidation takes the lock
 		r := state.Read{CachedOnly: true}
 		e = n.begin(&r).Entry

@@ -38,7 +38,9 @@ func (s *State) wroteLocked(w Sent) (overflows int) {
 func (s *State) BeginUpdate(k *Key) *Flight {
 	s.mu.Lock()
 	defer s.unlock()
-	return s.registerLocked(k)
+	f := new(Flight)
+	s.registerLocked(f, k)
+	return f
 }
 
 // EndUpdate is Wrote for an update's last write. In the same step it installs
