@@ -191,3 +191,17 @@ func TestCachesThatNeedEachOtherFailAndDoNotHang(t *testing.T) {
 		require.ErrorIs(t, (<-second).err, tiered.ErrLoadCycle)
 	})
 }
+
+func TestUpdateDoesNotStoreAValueBuiltFromACachedOne(t *testing.T) {
+	s := newSite(t)
+	c := s.composed(t)
+	requireValue(t, c, 1, "one")
+	s.set(1, "uno")
+	s.redis.Del("test:{3560}:version:1") // a write that no message has announced yet
+	_, err := c.Update(t.Context(), page, func(ctx context.Context) (string, error) {
+		v, err := c.Get(ctx, 1)
+		return "page of " + v, err
+	})
+	require.NoError(t, err)
+	requireValue(t, c, page, "page of uno")
+}

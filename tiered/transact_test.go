@@ -405,3 +405,15 @@ func TestFilterIsNotBuiltFromATransactionsView(t *testing.T) {
 	})
 	require.NoError(t, c.RebuildFilter(t.Context()))
 }
+
+func TestUpdatesFunctionReadsItsOwnKeyFromTheDatabase(t *testing.T) {
+	bothWays(t, func(t *testing.T, db *database, open func(...func(*options)) *cache) {
+		c := open(db.transactional)
+		_, err := c.Update(t.Context(), 1, func(ctx context.Context) (string, error) {
+			requireValue(t, c, 1, "one")
+			return c.Get(seeing(ctx, map[int]string{1: "uno"}), 1)
+		})
+		require.NoError(t, err)
+		expect(t, c, 1, "uno", tiered.SourceLocal)
+	})
+}

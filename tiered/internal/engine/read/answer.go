@@ -42,6 +42,9 @@ func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answ
 		counts.Misses.Add(1)
 	}
 	within := scope.From(ctx)
+	if tx := within.Transaction(); tx != nil && (o.Source != state.SourceDatabase || o.Err != nil) {
+		tx.TookCached()
+	}
 	if o.Err == nil {
 		if load := within.Load(); load != nil {
 			load.Read(r.State.Life(o.Entry))

@@ -20,6 +20,8 @@ type Transaction interface {
 	// Wrote reports whether it has written a key of the named cache, any of
 	// these tags, or the whole cache.
 	Wrote(cache, key string, tags []string) bool
+	// TookCached records that one of its reads did not come from the database.
+	TookCached()
 }
 
 type contextKey struct{}

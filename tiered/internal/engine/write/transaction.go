@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
@@ -39,6 +40,8 @@ type transaction struct {
 
 // A family is an outermost transaction and all that are nested in it.
 type family struct {
+	tookCached atomic.Bool
+
 	mu      sync.Mutex
 	open    int
 	written map[written]struct{} // nil while none of them is open
@@ -50,6 +53,13 @@ type written struct {
 	cache string
 	op    versioning.Op
 	name  string
+}
+
+func (f *family) noteLocked(w written) {
+	if f.written == nil {
+		f.written = map[written]struct{}{}
+	}
+	f.written[w] = struct{}{}
 }
 
 // pending is a transaction's marks in one cache. It keeps that cache's Close waiting.
@@ -64,8 +74,9 @@ func transactionOf(ctx context.Context) *transaction {
 	return tx
 }
 
-// beginTransaction returns a transaction and its context. The caller must end it.
-func beginTransaction(ctx context.Context, explicit bool) (context.Context, *transaction) {
+// beginTransaction returns a transaction and its context. The caller must end
+// it. Own is what the caller itself marks and writes.
+func beginTransaction(ctx context.Context, explicit bool, own ...written) (context.Context, *transaction) {
 	tx := &transaction{parent: transactionOf(ctx), explicit: explicit}
 	if tx.parent != nil {
 		tx.family = tx.parent.family
@@ -75,6 +86,9 @@ func beginTransaction(ctx context.Context, explicit bool) (context.Context, *tra
 	tx.family.mu.Lock()
 	defer tx.family.mu.Unlock()
 	tx.family.open++
+	for _, w := range own {
+		tx.family.noteLocked(w)
+	}
 	return scope.WithTransaction(ctx, tx), tx
 }
 
@@ -89,6 +103,9 @@ func (tx *transaction) Wrote(cache, key string, tags []string) bool {
 	return wrote(versioning.OpDelete, key) || wrote(versioning.OpClear, "") ||
 		slices.ContainsFunc(tags, func(tag string) bool { return wrote(versioning.OpTag, tag) })
 }
+
+// TookCached implements [scope.Transaction].
+func (tx *transaction) TookCached() { tx.family.tookCached.Store(true) }
 
 // nearestOpenLocked returns tx or the nearest transaction around it that has not ended, or nil.
 func (tx *transaction) nearestOpenLocked() *transaction {
@@ -142,9 +159,6 @@ func (tx *transaction) add(w *Writer, writes []versioning.Write) (unplaced []*ma
 	if tx = tx.nearestOpenLocked(); tx == nil {
 		return nil, false
 	}
-	if f.written == nil {
-		f.written = map[written]struct{}{}
-	}
 	p := tx.pendingLocked(w)
 	had := len(p.marks)
 	for _, write := range writes {
@@ -152,7 +166,7 @@ func (tx *transaction) add(w *Writer, writes []versioning.Write) (unplaced []*ma
 		if m == nil {
 			m = newMark(write)
 			p.marks, p.byWrite[write] = append(p.marks, m), m
-			f.written[written{w.Config.Name, write.Op, write.Name}] = struct{}{}
+			f.noteLocked(written{w.Config.Name, write.Op, write.Name})
 		}
 		if !w.marks.isPlaced(m) {
 			unplaced = append(unplaced, m)

@@ -33,7 +33,7 @@ func (w *Writer) Update(ctx context.Context, k state.Key, op versioning.Op, chan
 	}
 
 	// Change may open a database transaction and use caches inside it.
-	changeCtx, tx := beginTransaction(changeCtx, false)
+	changeCtx, tx := beginTransaction(changeCtx, false, written{w.Config.Name, versioning.OpDelete, k.Name})
 	failed := true // this and the doubt stand if change panics
 	defer func() { tx.end(ctx, failed) }()
 
@@ -50,10 +50,14 @@ func (w *Writer) Update(ctx context.Context, k state.Key, op versioning.Op, chan
 	v, err := change(changeCtx)
 	if failed = err != nil; failed {
 		doubt = w.doubt(changeCtx.Err() != nil || isCutShort(err))
-	} else {
-		committed, doubt = v, remote.Doubt{}
+		return err
 	}
-	return err
+	// A value that may be built from cached ones is only as fresh as they were,
+	// so it is left to the loader.
+	if doubt = (remote.Doubt{}); !tx.family.tookCached.Load() {
+		committed = v
+	}
+	return nil
 }
 
 // updateInTransaction stores nothing, since the row that change returns may yet be rolled back.
