@@ -23,10 +23,13 @@ const MaxValueBytes = 8 << 20
 // An envelope is
 //
 //	"1 " epoch " " version " " basis " " life " " sealed
-//	sealed = tags " " kind payload checksum
+//	sealed = [origin ","] tags " " kind payload checksum
 //
 // The script writes the header and the node the sealed part. The checksum is
 // the CRC-32 of the key's name and all of sealed before it, big-endian.
+//
+// To a node that knows nothing of origins, one reads as a tag that is never
+// invalidated. It cannot be a real one, since those are in lower case.
 const (
 	kindPlain    = 'v'
 	kindZstd     = 'z'
@@ -38,6 +41,9 @@ type Value[V any] struct {
 	Value    V
 	NotFound bool
 	Tags     []string
+	// Origin describes the node that stored the value. It is empty, or an even
+	// number of upper-case hex digits of which the first is F.
+	Origin string
 
 	// Set by Open.
 	Version uint64
@@ -97,7 +103,11 @@ func (f *Format[V]) Seal(name string, v Value[V]) (sealed []byte, size int, err 
 			kind, payload = kindZstd, packed
 		}
 	}
-	sealed = appendTags(make([]byte, 0, len(payload)+32), v.Tags)
+	sealed = make([]byte, 0, len(v.Origin)+len(payload)+32)
+	if v.Origin != "" {
+		sealed = append(append(sealed, v.Origin...), ',')
+	}
+	sealed = appendTags(sealed, v.Tags)
 	sealed = append(append(sealed, ' ', kind), payload...)
 	return binary.BigEndian.AppendUint32(sealed, checksum(name, sealed)), size, nil
 }
@@ -143,11 +153,12 @@ func (f *Format[V]) Open(name, text string) (v Value[V], err error) {
 	if checksum(name, sealed[:end]) != binary.BigEndian.Uint32(sealed[end:]) {
 		return v, errors.New("wrong checksum")
 	}
+	kind, payload := sealed[len(tags)+1], sealed[len(tags)+2:end:end]
+	v.Origin, tags = cutOrigin(tags)
 	if v.Tags, err = parseTags(tags); err != nil {
 		return v, err
 	}
-	payload := sealed[len(tags)+2 : end : end]
-	switch sealed[len(tags)+1] {
+	switch kind {
 	case kindNotFound:
 		v.NotFound = true
 		return v, nil
@@ -176,6 +187,15 @@ func (f *Format[V]) expand(packed []byte) ([]byte, error) {
 
 func checksum(name string, sealed []byte) uint32 {
 	return crc32.Update(hashName(name), crc32.IEEETable, sealed)
+}
+
+// cutOrigin takes the origin, if there is one, off the start of a sealed value.
+func cutOrigin(sealed string) (origin, rest string) {
+	if !strings.HasPrefix(sealed, "F") {
+		return "", sealed
+	}
+	origin, rest, _ = strings.Cut(sealed, ",")
+	return origin, rest
 }
 
 // appendTags appends each tag in hex and a comma, so that any bytes can be a tag.

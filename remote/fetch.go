@@ -15,6 +15,8 @@ type Query struct {
 	Key
 
 	// Version, AsOf and Tags describe the caller's copy. Version is zero if it has none.
+	// If AsOf has only an epoch, the copy is current only if none of its Tags has
+	// been written in that epoch, and Clears do not count.
 	Version uint64
 	AsOf    versioning.Position
 	Tags    []string

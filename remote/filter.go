@@ -8,7 +8,10 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
+
+	"github.com/tiercache/tiercache/internal/deploy"
 )
 
 const (
@@ -43,16 +46,26 @@ func NewFilterSize(keys, partitions int, rate float64) (FilterSize, error) {
 type Build struct {
 	store   *Store
 	size    FilterSize
-	tokens  []string // by partition
+	mayAdd  bool         // it may be added to a live filter, and not replace it
+	tokens  []string     // by partition
+	sizes   []FilterSize // by partition: size, or that of the filter to be added to
 	parts   []int
 	bitmaps [][]byte // by partition; nil for one that this build leaves out
 }
 
 // StartBuild starts a build in each partition that is up. If another build is
 // under way, it takes over from it when takeOver is set, and otherwise returns
-// [ErrBuildLost].
+// [ErrBuildLost]. Only a build that takes over is sure to replace the filter.
+// Another may be added to one that a different deploy built.
 func (s *Store) StartBuild(size FilterSize, takeOver bool) (*Build, error) {
-	b := &Build{store: s, size: size, tokens: slices.Repeat([]string{newToken()}, len(s.parts)), bitmaps: make([][]byte, len(s.parts))}
+	token := newToken()
+	if s.listing != "" {
+		token = "L" + token // see believedFor in listing.lua
+	}
+	b := &Build{
+		store: s, size: size, mayAdd: !takeOver, tokens: slices.Repeat([]string{token}, len(s.parts)),
+		sizes: make([]FilterSize, len(s.parts)), bitmaps: make([][]byte, len(s.parts)),
+	}
 	for p := range s.parts {
 		if s.Readable(p) {
 			b.parts = append(b.parts, p)
@@ -74,21 +87,21 @@ func (s *Store) StartBuild(size FilterSize, takeOver bool) (*Build, error) {
 		return nil, err
 	}
 	for _, p := range b.parts {
-		b.bitmaps[p] = make([]byte, filterHeaderBytes+size.bits/8)
+		b.bitmaps[p] = make([]byte, filterHeaderBytes+b.sizes[p].bits/8)
 	}
 	return b, nil
 }
 
 // Add puts a key in the filter. It must agree with bloomOffsets in bloom.lua.
 func (b *Build) Add(key Key) {
-	bitmap := b.bitmaps[key.Partition]
+	bitmap, size := b.bitmaps[key.Partition], b.sizes[key.Partition]
 	if bitmap == nil {
 		return
 	}
 	sum := sha1.Sum([]byte(key.Name))
 	at, step := uint64(binary.BigEndian.Uint32(sum[:])), uint64(binary.BigEndian.Uint32(sum[4:]))
-	for i := range b.size.hashes {
-		bit := (at + i*step + i*i) % b.size.bits
+	for i := range size.hashes {
+		bit := (at + i*step + i*i) % size.bits
 		bitmap[filterHeaderBytes+bit/8] |= 0x80 >> (bit % 8)
 	}
 }
@@ -103,6 +116,31 @@ func (b *Build) Finish(ttl time.Duration) error { return b.step("finish", b.part
 // the build expires after [BuildLife] instead.
 func (b *Build) Abandon() { _ = b.step("abandon", b.parts, BuildLife) }
 
+// LeaveFilter tells Redis that this node is closing. Once the last node of a
+// listing has left, the next one lists the keys anew. If Redis cannot be reached,
+// the node counts as gone after a bound.
+func (s *Store) LeaveFilter() {
+	if s.listing == "" {
+		return
+	}
+	b := &Build{store: s, tokens: slices.Repeat([]string{s.node}, len(s.parts))}
+	for p := range s.parts {
+		b.parts = append(b.parts, p)
+	}
+	_ = b.step("leave", b.parts, 0)
+}
+
+// listingArgument returns what parseListing in listing.lua takes.
+func listingArgument(l deploy.Listing) string {
+	switch {
+	case l.ID == "":
+		return ""
+	case l.TrustsAnonymous:
+		return fmt.Sprintf("%s %d 1", l.ID, millis(l.TTL))
+	}
+	return fmt.Sprintf("%s %d 0", l.ID, millis(l.TTL))
+}
+
 // step runs one step of build.lua in each of the given partitions.
 func (b *Build) step(step string, parts []int, life time.Duration) (err error) {
 	b.store.do(&b.store.specs.build, batch{
@@ -111,6 +149,11 @@ func (b *Build) step(step string, parts []int, life time.Duration) (err error) {
 		item: func(a *arguments, i int) {
 			a.text(step, fmt.Sprintf("1 %d %d %s", b.size.hashes, b.size.bits, b.tokens[parts[i]]))
 			a.number(millis(life))
+			if b.mayAdd {
+				a.text("may-add")
+			} else {
+				a.text("replace")
+			}
 			if step == "finish" {
 				a.blob(b.bitmaps[parts[i]])
 			}
@@ -122,7 +165,9 @@ func (b *Build) step(step string, parts []int, life time.Duration) (err error) {
 			case r.fields[0] != "1":
 				err = cmp.Or(err, ErrBuildLost)
 			case step == "start" || step == "take-over":
+				hashes, bits, _ := strings.Cut(r.fields[2], " ")
 				b.tokens[parts[i]] = r.fields[1]
+				b.sizes[parts[i]] = FilterSize{bits: number(bits), hashes: number(hashes)}
 			}
 		},
 	})

@@ -29,7 +29,7 @@ type Beat struct {
 	// are. The writes of those nodes did not reach this node's partitions, so the
 	// caller must clear them all.
 	Departed string
-	// FilterTTL is how long the Bloom filter has left, or zero.
+	// FilterTTL is how much longer this node may believe the Bloom filter, or zero.
 	FilterTTL time.Duration
 }
 
@@ -46,6 +46,7 @@ func (s *Store) Beat(beats []Beat) {
 			a.text(beats[i].Cleared)
 			a.number(millis(recovery))
 			a.number(millis(s.cfg.Bound))
+			a.text(s.listing, s.node)
 		},
 		done: func(i int, r result) {
 			b, p := &beats[i], &s.parts[beats[i].Partition]

@@ -86,7 +86,8 @@ func plainAnswer(q *Query, r result) Answer {
 		e, ok := parseEnvelope(r.fields[1])
 		// The TTL was read first. If the value is newer than that, so is its whole life.
 		ttl := min(fromMillis(r.ttls[0].Val()), e.life)
-		if ok && ttl > 0 && e.version == number(r.fields[0]) && r.allows(e.epoch, e.basis, !strings.HasPrefix(e.sealed, " ")) {
+		_, tags := cutOrigin(e.sealed)
+		if ok && ttl > 0 && e.version == number(r.fields[0]) && r.allows(e.epoch, e.basis, !strings.HasPrefix(tags, " ")) {
 			return Answer{Status: Found, At: r.at, Envelope: r.fields[1], TTL: ttl}
 		}
 	}

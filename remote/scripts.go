@@ -15,6 +15,8 @@ var (
 	valueLua string
 	//go:embed scripts/bloom.lua
 	bloomLua string
+	//go:embed scripts/listing.lua
+	listingLua string
 	//go:embed scripts/change.lua
 	changeLua string
 	//go:embed scripts/invalidate.lua
@@ -35,10 +37,10 @@ var (
 	invalidateScript = newScript(bloomLua, changeLua, invalidateLua)
 	updateScript     = newScript(valueLua, bloomLua, changeLua, updateLua)
 	markScript       = newScript(bloomLua, changeLua, markLua)
-	fetchScript      = newScript(valueLua, bloomLua, fetchLua)
+	fetchScript      = newScript(valueLua, bloomLua, listingLua, fetchLua)
 	fillScript       = newScript(valueLua, fillLua)
-	heartbeatScript  = newScript(heartbeatLua)
-	buildScript      = newScript(bloomLua, buildLua)
+	heartbeatScript  = newScript(bloomLua, listingLua, heartbeatLua)
+	buildScript      = newScript(bloomLua, listingLua, buildLua)
 )
 
 type script struct{ source, sha string }
@@ -84,6 +86,7 @@ func (s *Store) newSpecs() (all specs) {
 	all.update.script, all.update.capacity = updateScript, 1
 	all.heartbeat = spec{store: s, op: "heartbeat", class: classHeartbeat, script: heartbeatScript, capacity: 1, identifies: true}
 	all.build = spec{store: s, op: "filter", class: classBackground, script: buildScript, capacity: 1}
+	all.build.fixedArgs = func(a *arguments, _ *partition) { a.text(s.listing) }
 	return all
 }
 
@@ -108,6 +111,7 @@ func (s *Store) fetchSpec(mode Mode) spec {
 		}
 		a.text(s.cfg.Schema, options, token)
 		a.number(millis(s.cfg.LeaseLife))
+		a.text(s.listing)
 	}
 	return sp
 }

@@ -184,7 +184,7 @@ func TestLateStartDoesNotReviveAFilterBuild(t *testing.T) {
 		require.NoError(f, err)
 		f.write(s, versioning.OpClear, "")
 		token, _, _ := strings.Cut(build.tokens[0], "T")
-		late := Build{store: s, size: build.size, tokens: []string{token}}
+		late := Build{store: s, size: build.size, tokens: []string{token}, sizes: build.sizes}
 		require.NoError(f, late.step("start", build.parts, BuildLife))
 		require.ErrorIs(f, build.Finish(time.Hour), ErrBuildLost)
 	})

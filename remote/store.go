@@ -8,6 +8,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/tiercache/tiercache/internal/deploy"
 	"github.com/tiercache/tiercache/versioning"
 )
 
@@ -26,6 +27,9 @@ type Config struct {
 	ReplicaLag  time.Duration // how long after a write a load may return the old row
 	Filter      bool          // whether misses consult the Bloom filter
 
+	// Listing is for package tiered. Left zero, any Bloom filter is believed.
+	Listing deploy.Listing
+
 	// OnCall is told of each round trip.
 	OnCall func(op string, took time.Duration, err error)
 	// OnPublish is told after each write whether Redis let it publish.
@@ -39,6 +43,7 @@ type Store struct {
 	parts    []partition
 	specs    specs
 	node     string      // this store's id, under which its writes leave receipts
+	listing  string      // cfg.Listing as the scripts take it
 	locating atomic.Bool // a lookup of the partitions' servers is under way
 
 	// A node with another partition count takes up to a bound to notice this
@@ -71,7 +76,7 @@ var errDown = errors.New("calls to Redis have stopped until a heartbeat succeeds
 
 // NewStore returns a store. Its partitions count as down until a heartbeat succeeds.
 func NewStore(link *Link, cfg Config) *Store {
-	s := &Store{cfg: cfg, link: link, node: newToken(), parts: make([]partition, cfg.Partitions)}
+	s := &Store{cfg: cfg, link: link, node: newToken(), listing: listingArgument(cfg.Listing), parts: make([]partition, cfg.Partitions)}
 	for i, tag := range hashTags(cfg.Partitions) {
 		p, prefix := &s.parts[i], cfg.Name+":{"+tag+"}:"
 		p.slot, p.record, p.guard = slotOf(i, cfg.Partitions), prefix+"partition", prefix+"guard"

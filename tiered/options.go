@@ -37,7 +37,9 @@ type Options[K comparable, V any] struct {
 	NotFound error
 
 	// Key names a key in Redis. Keys with the same name are the same key. It
-	// is required unless K is a string or integer type.
+	// is required unless K is a string or integer type. With Redis, [New] calls it
+	// on some made-up keys, to tell this deploy's names from an earlier one's.
+	// It may panic on those.
 	Key func(K) string
 
 	// MaxEntries bounds the local tier by count. Zero means 10,000.

@@ -2,36 +2,55 @@
 -- their bits in "filter-next". Its finish merges those with the builder's bits, and
 -- puts the result to use as "filter".
 --
+-- If "filter" still has long to live, the build is due only because it lacks the
+-- caller's listing. The build then takes its size and is added to it, so that the nodes
+-- of other deploys can go on believing it.
+--
 -- Takes from record.lua: int, micros, millis, callFixingType, readPartition,
 -- checkHistory, IDENTIFY_IF_LOST, newReply, addItem, finish.
 -- Takes from bloom.lua: BLOOM_HEADER, openBloom, bloomAdd.
+-- Takes from listing.lua: parseListing.
 --
 -- Replies with 1 if the step was taken, or 0 if the build is not the caller's. A
 -- start also returns the token for the later steps. That is the caller's with the
 -- time added, so that a delayed copy of the start cannot revive a build that was ended.
+-- After the token comes the build's size, as "hashes bits".
 
 local recordKey = KEYS[1]
 local claims = ARGV[1]
-local step = ARGV[2] -- "start", "take-over" (start even if another build runs), "extend", "finish" or "abandon"
-local header = ARGV[3] -- "1 hashes bits token"
-local life = ARGV[4] -- milliseconds that the build, or the finished filter, lives
-local bitmap = ARGV[5] -- only to finish: the builder's bits, after an empty header
+local listingText = ARGV[2] -- see parseListing
+local step = ARGV[3] -- "start", "take-over" (start even if another build runs), "extend", "finish", "abandon" or "leave"
+local header = ARGV[4] -- "1 hashes bits token"
+local life = ARGV[5] -- milliseconds that the build, or the finished filter, lives
+local mayAdd = ARGV[6] == 'may-add' -- or "replace", for a build that is to start the filter afresh
+local bitmap = ARGV[7] -- only to finish: the builder's bits, after an empty header
 
 local part, reply = readPartition(recordKey), newReply()
 checkHistory(part, claims, IDENTIFY_IF_LOST)
 
-local nextKey = part.prefix .. 'filter-next'
+local liveKey, nextKey = part.prefix .. 'filter', part.prefix .. 'filter-next'
+local listing = parseListing(part, listingText)
 local bits, token = string.match(header, '^1 %d+ (%d+) (%w+)')
 local bloom = openBloom(nextKey)
 local isCallers = bloom and string.sub(bloom.token, 1, #token) == token
 
+-- Returns the live filter, if the build is to be added to it.
+local function filterToAddTo()
+  local live = mayAdd and listing and openBloom(liveKey)
+  return live and redis.call('PTTL', liveKey) >= listing.ttl / 2 and live
+end
+
 -- A Clear whose transaction is open may stand for rows that the builder's scan would miss.
 local clearPending = callFixingType('ZCOUNT', part.prefix .. 'writing-all', int(millis()), '+inf') > 0
 
-if clearPending and step ~= 'abandon' then
+if step == 'leave' then -- the caller is closing, and gives its id as the token
+  addItem(reply, callFixingType('ZREM', listing.nodesKey, token))
+elseif clearPending and step ~= 'abandon' then
   addItem(reply, 0)
 elseif step == 'take-over' or step == 'start' and (isCallers or not bloom) then
   if not isCallers then
+    local live = filterToAddTo()
+    if live then header, bits = string.format('1 %d %d %s', live.hashes, live.bits, token), live.bits end
     redis.call('SET', nextKey, string.format('%-48s', header .. 'T' .. int(micros())), 'PX', life)
     redis.call('SETBIT', nextKey, int(BLOOM_HEADER * 8 + bits - 1), 0) -- grows the key to its full length
     bloom = openBloom(nextKey)
@@ -39,7 +58,7 @@ elseif step == 'take-over' or step == 'start' and (isCallers or not bloom) then
     local markedKeys = callFixingType('ZRANGEBYSCORE', part.prefix .. 'writers', int(millis()), '+inf')
     for _, name in ipairs(markedKeys) do bloomAdd(bloom, name) end
   end
-  addItem(reply, 1, bloom.token)
+  addItem(reply, 1, bloom.token, string.format('%d %d', bloom.hashes, bloom.bits))
 elseif not isCallers then
   addItem(reply, 0)
 elseif step == 'extend' then
@@ -47,10 +66,18 @@ elseif step == 'extend' then
 elseif step == 'abandon' then
   addItem(reply, redis.call('DEL', nextKey))
 else -- finish
-  local liveKey = part.prefix .. 'filter'
-  redis.call('SET', liveKey, bitmap, 'PX', life)
+  local live, liveLife = filterToAddTo(), life
+  if live and live.hashes == bloom.hashes and live.bits == bloom.bits then
+    -- The live filter keeps its header and its end. It has had the writes since the start too.
+    liveLife = int(redis.call('PTTL', liveKey))
+    redis.call('SET', nextKey, bitmap, 'PX', life)
+  else
+    live = bloom
+    redis.call('SET', liveKey, bitmap, 'PX', life)
+  end
   redis.call('BITOP', 'OR', liveKey, liveKey, nextKey)
   redis.call('DEL', nextKey)
-  addItem(reply, redis.call('PEXPIRE', liveKey, life))
+  addItem(reply, redis.call('PEXPIRE', liveKey, liveLife))
+  if listing then redis.call('SET', listing.listedKey, live.token, 'PX', life) end
 end
 return finish(part, reply, false)

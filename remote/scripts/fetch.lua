@@ -4,13 +4,15 @@
 --
 -- Takes from record.lua: RECORD_LIFE, int, millis, callFixingType, readPartition,
 -- checkHistory, newReply, addItem, finish.
--- Takes from value.lua: survivesBulkInvalidations, isLagging, formatLease, parseLease.
+-- Takes from value.lua: survivesTagWrites, survivesBulkInvalidations, isLagging,
+-- withoutOrigin, formatLease, parseLease.
 -- Takes from bloom.lua: openBloom, bloomMayContain.
+-- Takes from listing.lua: parseListing, believedFor.
 --
 -- Replies for each key with one of:
 --   "same"                  the caller's copy is valid
 --   "value", envelope, ttl  the stored value is valid
---   "absent", ttl           the filter, which lives for ttl, rules the key out
+--   "absent", ttl           the filter, which is believed for ttl, rules the key out
 --   "lease", lease          the caller is to load
 --   "held", age             another load took the lease that long ago
 --   "miss"                  there is no valid value, and no lease was asked for
@@ -27,12 +29,14 @@ local versionOnly = string.find(options, 'version-only', 1, true) ~= nil -- a co
 local useFilter = string.find(options, 'use-filter', 1, true) ~= nil -- ask the Bloom filter before a lease
 local leaseToken = ARGV[4] -- empty to take no leases
 local leaseLife = ARGV[5] -- milliseconds
+local listingText = ARGV[6] -- see parseListing
 -- Then two arguments for each key:
 --   name
 --   condition  empty, or "maxAge epoch version seq tags". The stored value must be less
 --              than maxAge milliseconds old, unless that is -1. The rest describes the
---              caller's copy; its epoch is 0 if there is none.
-local FIRST_ITEM = 6
+--              caller's copy; its epoch is 0 if there is none. A seq of 0 asks whether
+--              the tags were ever written, whatever Clears there have been.
+local FIRST_ITEM = 7
 
 local part, reply = readPartition(recordKey), newReply()
 if strict then redis.call('PEXPIRE', part.record, RECORD_LIFE) end -- a write, so a replica refuses it
@@ -41,7 +45,16 @@ if part.settling then return finish(part, reply, true) end
 
 local prefix = part.prefix
 local room = 1048576 -- bytes of values that the reply may still take
-local bloom -- nil until a miss needs the filter, and false if there is none
+local bloom, bloomLife -- nil until a miss needs the filter
+
+-- Whether the filter rules a key out, and the caller may believe it.
+local function ruledOut(name)
+  if not bloomLife then
+    bloom = openBloom(prefix .. 'filter')
+    bloomLife = bloom and believedFor(parseListing(part, listingText), bloom) or 0
+  end
+  return bloomLife > 0 and not bloomMayContain(bloom, name)
+end
 
 -- Returns the reply's fields for a key that has no valid value.
 local function miss(name)
@@ -57,10 +70,7 @@ local function miss(name)
 
   local marked = callFixingType('ZCOUNT', prefix .. 'writing:' .. name, int(millis()), '+inf') > 0
     or isLagging(part, 'k' .. name, millis(), 0)
-  if useFilter and not marked then
-    if bloom == nil then bloom = openBloom(prefix .. 'filter') or false end
-    if bloom and not bloomMayContain(bloom, name) then return 'absent', redis.call('PTTL', bloom.key) end
-  end
+  if useFilter and not marked and ruledOut(name) then return 'absent', bloomLife end
   lease = formatLease(part, token, millis(), marked)
   redis.call('SET', leaseKey, lease, 'PX', leaseLife)
   return 'lease', lease
@@ -71,8 +81,9 @@ local function fetch(name, condition)
   local versionKey, maxAge = prefix .. 'version:' .. name, -1
   if condition ~= '' then
     local age, epoch, version, seq, tags = string.match(condition, '^(%S+) (%d+) (%d+) (%d+) (.*)')
+    local survives = seq == '0' and survivesTagWrites or survivesBulkInvalidations
     if tonumber(epoch) == part.epoch and redis.call('MGET', versionKey)[1] == version
-      and survivesBulkInvalidations(part, tonumber(seq), tags) then
+      and survives(part, tonumber(seq), tags) then
       return 'same'
     end
     if versionOnly then return 'miss' end
@@ -91,7 +102,7 @@ local function fetch(name, condition)
     return status, detail, 'damaged'
   end
   if tonumber(epoch) == part.epoch and version == latestVersion
-    and survivesBulkInvalidations(part, tonumber(basis), tags) then
+    and survivesBulkInvalidations(part, tonumber(basis), withoutOrigin(tags)) then
     local ttl = redis.call('PTTL', valueKey)
     if ttl > 0 and (maxAge < 0 or math.max(life - ttl, 0) < maxAge) then return 'value', envelope, ttl end
   end

@@ -3,10 +3,12 @@
 --
 -- Takes from record.lua: RECORD_LIFE, int, millis, callFixingType, readPartition,
 -- checkHistory, IDENTIFY_ALWAYS, newReply, addItem, finish.
+-- Takes from bloom.lua: openBloom.
+-- Takes from listing.lua: parseListing, believedFor.
 --
 -- Replies with one item: another partition count that is in use, or 0; the counts
--- that are no longer in use, each as "[count expiry]"; and the filter's PTTL.
--- The flag says that the server is settling.
+-- that are no longer in use, each as "[count expiry]"; and for how long the
+-- caller may believe the filter. The flag says that the server is settling.
 
 local recordKey = KEYS[1]
 local claims = ARGV[1]
@@ -15,6 +17,8 @@ local countLife = tonumber(ARGV[3]) -- milliseconds for which this heartbeat kee
 local clearedAfter = ARGV[4] -- departed counts from an earlier reply, once the caller has cleared the cache
 local settleTime = tonumber(ARGV[5]) -- milliseconds for which a new server is not read
 local bound = tonumber(ARGV[6]) -- the staleness bound in milliseconds
+local listingText = ARGV[7] -- see parseListing
+local node = ARGV[8] -- the caller's id
 
 local part, reply = readPartition(recordKey), newReply()
 local prefix = part.prefix
@@ -35,6 +39,16 @@ if part.usesReceipts then redis.call('PEXPIRE', prefix .. 'receipts', RECORD_LIF
 -- never replay. The filters would then rule out its row, so they are deleted.
 local lastHeartbeat = ownCountExpiry - countLife
 if millis() - lastHeartbeat > bound then redis.call('DEL', prefix .. 'filter', prefix .. 'filter-next') end
+
+-- A listing holds only while some node that uses it is running. Whatever ran in
+-- between had no filter, or another, and need not have reported its new rows.
+local listing = parseListing(part, listingText)
+if listing then
+  callFixingType('ZREMRANGEBYSCORE', listing.nodesKey, '-inf', int(millis() - bound - 1))
+  if redis.call('ZCARD', listing.nodesKey) == 0 then redis.call('DEL', listing.listedKey) end
+  redis.call('ZADD', listing.nodesKey, int(millis()), node)
+  redis.call('PEXPIRE', listing.nodesKey, countLife)
+end
 
 if part.settling and math.abs(millis() - part.settling) >= settleTime then
   redis.call('HDEL', part.record, 'settling')
@@ -59,5 +73,6 @@ for i = 1, #counts, 2 do
   end
 end
 table.sort(departed)
-addItem(reply, otherCount, table.concat(departed), redis.call('PTTL', prefix .. 'filter'))
+local bloom = openBloom(prefix .. 'filter')
+addItem(reply, otherCount, table.concat(departed), bloom and believedFor(listing, bloom) or 0)
 return finish(part, reply, part.settling)

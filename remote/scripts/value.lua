@@ -5,10 +5,8 @@
 -- A "basis" is the partition's seq when a value's load began. Tags are passed as
 -- in the envelope: each in hex, followed by a comma.
 
--- Whether a value's basis is no older than the last Clear, and than the last write
--- to each of its tags.
-local function survivesBulkInvalidations(part, basis, tags)
-  if basis < part.cleared then return false end
+-- Whether a value's basis is no older than the last write to each of its tags.
+local function survivesTagWrites(part, basis, tags)
   if basis >= part.tagged or tags == '' then return true end
   local key = part.prefix .. 'tags'
   if callFixingType('ZCARD', key) == 0 then return false end -- evicted, so any tag may have been written
@@ -17,6 +15,12 @@ local function survivesBulkInvalidations(part, basis, tags)
     if basis < tonumber(redis.call('ZSCORE', key, tag) or floor) then return false end
   end
   return true
+end
+
+-- Whether a value's basis is no older than the last Clear, and than the last write
+-- to each of its tags.
+local function survivesBulkInvalidations(part, basis, tags)
+  return basis >= part.cleared and survivesTagWrites(part, basis, tags)
 end
 
 -- Whether a load that began at `since` may have missed a write to a member of
@@ -30,8 +34,11 @@ local function isLagging(part, member, since, retention)
   return callFixingType('ZCARD', key) == 0 or (redis.call('ZSCORE', key, member) or 0) - retention >= since
 end
 
+-- Returns an envelope's list of tags without the origin that may come first.
+local function withoutOrigin(tags) return tags and string.match(tags, '^F%x*,(.*)') or tags end
+
 -- Returns the tags of a sealed value, which is the part of an envelope that the node writes.
-local function tagsOf(sealed) return string.match(sealed, '^([%x,]*) ') end
+local function tagsOf(sealed) return withoutOrigin(string.match(sealed, '^([%x,]*) ')) end
 
 -- Stores a sealed value for `life` milliseconds, and keeps its version key at least as long.
 local function storeValue(part, schema, name, version, basis, life, sealed)

@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/tiercache/tiercache/internal/deploy"
 	"github.com/tiercache/tiercache/internal/schema"
 	"github.com/tiercache/tiercache/invalidation"
 	"github.com/tiercache/tiercache/remote"
@@ -143,11 +144,12 @@ func (e *Engine) connect(watcher *watch.Watcher) error {
 	}
 	e.onClose = append(e.onClose, release, unregister)
 	cfg.Remote.Partitions = cmp.Or(cfg.Remote.Partitions, conn.link.DefaultPartitions())
+	cfg.Naming = deploy.Naming(cfg.KeyType, cfg.KeyFunc)
 	e.store = remote.NewStore(conn.link, remote.Config{
 		Name: cfg.Name, Channel: invalidation.ChannelPrefix(cfg.Name),
 		Schema:     valueSchema,
 		Partitions: cfg.Remote.Partitions, ReadBudget: cfg.Remote.ReadBudget, WriteBudget: cfg.Remote.WriteBudget,
-		Bound: cfg.MaxStaleness, ReplicaLag: cfg.Consistency.ReplicaLag, Filter: cfg.Filter.Keys != nil,
+		Bound: cfg.MaxStaleness, ReplicaLag: cfg.Consistency.ReplicaLag, Filter: cfg.Filter.Keys != nil, Listing: cfg.Listing(),
 		LeaseLife: cfg.Remote.LeaseWait + config.Grace, MarkLife: cfg.MarkLife(),
 		OnCall: watcher.OnRedisCall, OnPublish: watcher.OnPublish,
 	})
@@ -166,6 +168,7 @@ func (e *Engine) Close() error {
 		return nil
 	}
 	defer e.disconnect()
+	defer e.store.LeaveFilter()
 	return e.Writer.Flush()
 }
 

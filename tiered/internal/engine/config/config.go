@@ -11,6 +11,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/tiercache/tiercache/internal/deploy"
 	"github.com/tiercache/tiercache/remote"
 	"github.com/tiercache/tiercache/tiered/internal/engine/report"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
@@ -31,6 +32,10 @@ type Config struct {
 
 	KeyType, ValueType reflect.Type
 	HasKeyFunc         bool
+	// KeyFunc is the user's own Key, and Naming the fingerprint that the engine
+	// takes of it if there is a Redis.
+	KeyFunc any
+	Naming  uint32
 
 	MaxEntries                                     int
 	MaxBytes                                       int64
@@ -97,6 +102,7 @@ type Remote struct {
 type Filter struct {
 	// Keys lists the name of every key in the database.
 	Keys              func(context.Context) iter.Seq2[string, error]
+	KeysFunc          any // the user's own Keys
 	ExpectedKeys      int
 	FalsePositiveRate float64
 	TTL               time.Duration
@@ -117,6 +123,19 @@ const (
 // MarkLife is how long a mark lasts in Redis.
 func (c *Config) MarkLife() time.Duration {
 	return c.Consistency.UpdateTimeout + c.Consistency.ReplicaLag + Grace
+}
+
+// Listing describes how this node lists keys for the filter. It is zero if there is none.
+func (c *Config) Listing() deploy.Listing {
+	if c.Filter.Keys == nil {
+		return deploy.Listing{}
+	}
+	return deploy.Listing{
+		ID:  deploy.ListingID(c.Filter.KeysFunc, c.Naming, c.Filter.TTL, c.MaxStaleness, c.Consistency.ReplicaLag),
+		TTL: c.Filter.TTL,
+		// Without a Key function, an earlier deploy is unlikely to have used other names.
+		TrustsAnonymous: !c.HasKeyFunc,
+	}
 }
 
 // IntegerKeyBits returns the width of the key type if keys are integers that

@@ -19,9 +19,9 @@ const (
 	firstPoll = 2 * time.Millisecond
 	lastPoll  = 20 * time.Millisecond
 
-	// maxDamaged is how many unreadable values a miss meets before it stops
+	// maxUnusable is how many unusable values a miss meets before it stops
 	// trying Redis, as it must if its codec cannot read what it writes.
-	maxDamaged = 2
+	maxUnusable = 2
 )
 
 var errNoHeader = errors.New("no readable header")
@@ -29,6 +29,13 @@ var errNoHeader = errors.New("no readable header")
 // fetch asks Redis about the misses at that step. It finishes those that Redis
 // answers, and moves each of the others to its next step.
 func (r *Reader) fetch(q *request) {
+	for again := true; again; {
+		again = r.fetchOnce(q)
+	}
+}
+
+// fetchOnce makes one round trip, and reports whether it left candidates to ask about.
+func (r *Reader) fetchOnce(q *request) (again bool) {
 	queries := q.oneQuery[:0]
 	for i := range q.misses {
 		if m := &q.misses[i]; m.next == stepFetch {
@@ -40,7 +47,7 @@ func (r *Reader) fetch(q *request) {
 		}
 	}
 	if len(queries) == 0 {
-		return
+		return false
 	}
 
 	var mode remote.Mode
@@ -67,7 +74,9 @@ func (r *Reader) fetch(q *request) {
 		a := &answers[0]
 		answers = answers[1:]
 		switch r.accept(m, a, sentAt); {
-		case a.Status == remote.Found && m.damaged < maxDamaged && mode&remote.TakeLease != 0,
+		case m.candidate != nil:
+			again = true
+		case a.Status == remote.Found && m.unusable < maxUnusable && mode&remote.TakeLease != 0,
 			a.Status == remote.Held && r.mayWait(q, m, a.LeaseAge):
 			m.next = stepWait
 		default:
@@ -75,9 +84,13 @@ func (r *Reader) fetch(q *request) {
 		}
 	}
 	q.dropFinished()
+	return again
 }
 
 func (r *Reader) query(m *miss) remote.Query {
+	if m.candidate != nil {
+		return m.candidate.query(RemoteKey(&m.Key))
+	}
 	q := remote.Query{Key: RemoteKey(&m.Key)}
 	if m.Copy != nil {
 		q = VersionQuery(m.Copy)
@@ -123,24 +136,49 @@ func (r *Reader) accept(m *miss, a *remote.Answer, sentAt versioning.Instant) {
 		r.Report.Damaged(m.Key.Name, errNoHeader)
 	}
 
-	var row values.Row
-	switch a.Status {
-	case remote.Found:
-		var err error
-		if row, err = r.Values.Decode(&m.Key, a.Envelope); err != nil {
-			r.Report.Damaged(m.Key.Name, err)
-			m.damaged, m.skipValue, m.NotBefore = m.damaged+1, true, sentAt
+	if c := m.candidate; c != nil {
+		if m.candidate = nil; a.Status == remote.Same {
+			r.finishFetched(m, &c.row, c.at, c.ttl, c.sentAt)
 			return
 		}
+		m.inherited, m.NotBefore = c.row.Tags, c.sentAt
+	}
+
+	switch a.Status {
+	case remote.Found:
+		r.acceptValue(m, a, sentAt)
 	case remote.Absent:
 		r.Report.Counts.FilterDenials.Add(1)
-		a.TTL = min(a.TTL, tasks.Jitter(r.Config.NotFoundTTL))
-		row.NotFound, row.Life = true, a.TTL
-	default:
-		return
+		var row values.Row
+		row.NotFound, row.Life = true, min(a.TTL, tasks.Jitter(r.Config.NotFoundTTL))
+		r.finishFetched(m, &row, a.At, row.Life, sentAt)
 	}
+}
+
+// acceptValue finishes a miss with the value that Redis found, unless that is
+// unreadable or this node's options do not allow it as it is.
+func (r *Reader) acceptValue(m *miss, a *remote.Answer, sentAt versioning.Instant) {
+	var verdict values.Verdict
+	row, err := r.Values.Decode(&m.Key, a.Envelope)
+	if err != nil {
+		r.Report.Damaged(m.Key.Name, err)
+	} else {
+		verdict = r.Values.Vet(&m.Key, &row, a.TTL)
+	}
+	switch {
+	case verdict.TTL <= 0:
+		m.unusable, m.skipValue, m.NotBefore = m.unusable+1, true, sentAt
+	case len(verdict.AddedTags) > 0:
+		m.candidate = &candidate{row: row, added: verdict.AddedTags, at: a.At, ttl: verdict.TTL, sentAt: sentAt}
+	default:
+		r.finishFetched(m, &row, a.At, verdict.TTL, sentAt)
+	}
+}
+
+// finishFetched finishes a miss with a row that was valid at a position, and had ttl left at sentAt.
+func (r *Reader) finishFetched(m *miss, row *values.Row, at versioning.Position, ttl time.Duration, sentAt versioning.Instant) {
 	row.Hot = m.hot
-	e := r.Values.FetchedEntry(&m.Key, row, versioning.Stamp{AsOf: a.At, CheckedAt: m.Since()}, a.TTL, sentAt)
+	e := r.Values.FetchedEntry(&m.Key, *row, versioning.Stamp{AsOf: at, CheckedAt: m.Since()}, ttl, sentAt)
 	r.State.Finish(m.Flight, state.Outcome{Entry: e, Source: state.SourceRedis})
 }
 

@@ -58,7 +58,7 @@ func (r *Reader) fill(q *request, misses []miss, results []loader.Result, began 
 	var fills []remote.Fill
 	for i, m := range misses {
 		if results[i].Err == nil {
-			rows[i] = r.Values.Loaded(&m.Key, results[i].Value, m.hot, m.lease != "")
+			rows[i] = r.Values.Loaded(&m.Key, results[i].Value, m.hot, m.lease != "", m.inherited...)
 		}
 		var settled uint64
 		if parts := results[i].Parts; parts.Any {

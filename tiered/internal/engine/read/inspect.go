@@ -1,6 +1,7 @@
 package read
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -35,19 +36,43 @@ func (r *Reader) Inspect(keys []state.Key) (local, inRedis []Copy, err error) {
 	if r.Store == nil {
 		return local, inRedis, nil
 	}
+	return local, inRedis, r.inspectRedis(keys, queries, trusted, inRedis)
+}
+
+// inspectRedis fills in the copies in Redis. It leaves out those that a read
+// would take for a miss: the damaged, and those that this node's options do not allow.
+func (r *Reader) inspectRedis(keys []state.Key, queries []remote.Query, trusted []bool, copies []Copy) error {
+	var failure error
+	var tagQueries []remote.Query
+	var candidates []int // places in keys
 	for i, a := range r.Store.Fetch(queries, 0) {
-		if a.Err != nil && err == nil {
-			err = fmt.Errorf("%w: %w", errs.Unavailable, a.Err)
-		}
-		if a.Status != remote.Found {
+		if failure = cmp.Or(failure, a.Err); a.Status != remote.Found {
 			continue
 		}
-		if row, err := r.Values.Decode(&keys[i], a.Envelope); err == nil { // a read would take damage for a miss
-			inRedis[i] = Copy{
-				Cached: true, Fresh: trusted[i], Value: row.Value.Value, Version: row.Version,
-				Age: max(row.Life-a.TTL, 0), TTL: a.TTL,
-			}
+		row, err := r.Values.Decode(&keys[i], a.Envelope)
+		if err != nil {
+			continue
+		}
+		verdict := r.Values.Vet(&keys[i], &row, a.TTL)
+		if verdict.TTL <= 0 {
+			continue
+		}
+		copies[i] = Copy{
+			Cached: true, Fresh: trusted[i], Value: row.Value.Value, Version: row.Version,
+			Age: max(row.Life-verdict.TTL, 0), TTL: verdict.TTL,
+		}
+		if len(verdict.AddedTags) > 0 {
+			c := candidate{row: row, added: verdict.AddedTags, at: a.At}
+			tagQueries, candidates = append(tagQueries, c.query(queries[i].Key)), append(candidates, i)
 		}
 	}
-	return local, inRedis, err
+	for n, a := range r.Store.Fetch(tagQueries, 0) {
+		if failure = cmp.Or(failure, a.Err); a.Status != remote.Same {
+			copies[candidates[n]] = Copy{}
+		}
+	}
+	if failure != nil {
+		return fmt.Errorf("%w: %w", errs.Unavailable, failure)
+	}
+	return nil
 }

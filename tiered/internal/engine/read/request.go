@@ -31,7 +31,10 @@ type miss struct {
 	lease      string // empty if the load's result may not be stored
 	leaseEpoch uint64
 
-	damaged   int  // how many unreadable values it has met
+	candidate *candidate // a value whose tags Redis is to be asked about
+	inherited []string   // the tags of a candidate that was turned down
+
+	unusable  int  // how many values it has met that were unreadable, or not for this deploy
 	skipValue bool // the value that Redis gave last time is of no use
 }
 

@@ -48,7 +48,8 @@ type FilterBuilder struct {
 	Turn *semaphore.Weighted
 }
 
-// Run builds the filter whenever a heartbeat finds it missing or old, until Close.
+// Run builds the filter whenever a heartbeat finds it missing, old, or without
+// this deploy's keys, until Close.
 func (f *FilterBuilder) Run() {
 	life, rest := f.Tasks.Context(), buildRest
 	for {

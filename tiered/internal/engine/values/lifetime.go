@@ -18,6 +18,7 @@ func (p *Preparer) SetTTL(local, remote time.Duration) {
 	}
 	if remote > 0 {
 		p.remoteTTL.Store(int64(min(remote, config.Longest)))
+		p.renewOrigins()
 	}
 }
 

@@ -26,6 +26,7 @@ type Preparer struct {
 	format *remote.Format[state.Value]
 
 	localTTL, remoteTTL atomic.Int64 // Durations, which SetTTL changes
+	origins             atomic.Pointer[origins]
 }
 
 // NewPreparer returns a cache's preparer.
@@ -55,8 +56,8 @@ func (r *Row) RemoteTTL() time.Duration {
 
 // Loaded prepares what the loader returned, where nil is a missing row. If a
 // user's function fails on it, the row is reported and is still good to return
-// to the caller.
-func (p *Preparer) Loaded(k *state.Key, v state.Value, hot, forRedis bool) Row {
+// to the caller. Inherited are the tags of a value in Redis that it replaces.
+func (p *Preparer) Loaded(k *state.Key, v state.Value, hot, forRedis bool, inherited ...string) Row {
 	r := Row{Value: remote.Value[state.Value]{Value: v, NotFound: v == nil}, Hot: hot}
 	err := loads.Guard("tiered: the codec or a function in Values", func() (err error) {
 		life := tasks.Jitter(p.lifetime(k, v, hot))
@@ -65,6 +66,9 @@ func (p *Preparer) Loaded(k *state.Key, v state.Value, hot, forRedis bool) Row {
 		}
 		if r.Tags, err = p.tagsOf(k, v); err != nil {
 			return err
+		}
+		if forRedis {
+			r.Tags, r.Origin = withInherited(r.Tags, inherited), p.originOf(k, v, life)
 		}
 		byBytes := p.cfg.MaxBytes > 0
 		if forRedis || byBytes && p.cfg.Values.Size == nil {
