@@ -39,6 +39,7 @@ type Cache[K comparable, V any] struct {
 	busyWrites      bool // a write calls the user while it holds its key
 	journalsUpdates bool // every update is an event, not just a use
 	sharedValues    bool // there is a listener, and two entries may hold one object
+	pointerValues   bool // V is a pointer type
 
 	opts   Options[K, V]
 	life   context.Context // ends at Close
@@ -72,6 +73,7 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 	c.busyWrites = opts.BeforeWrite != nil || opts.Expiry.Create != nil
 	c.journalsUpdates = opts.Weigher != nil || opts.Policy.needsEveryUse()
 	c.sharedValues = opts.OnRemoval != nil && identity.Possible(reflect.TypeFor[V]())
+	c.pointerValues = reflect.TypeFor[V]().Kind() == reflect.Pointer
 	c.start = c.wallClock()
 	c.life, c.cancel = context.WithCancel(context.Background())
 

@@ -75,6 +75,9 @@ func (c *Cache[K, V]) compareObjects(a, b *entry.Entry[K, V]) bool {
 		_, y, _ := b.Unpack()
 		return identity.Same(reflect.ValueOf(x), reflect.ValueOf(y))
 	}
+	if c.pointerValues && any(a.Value) != any(b.Value) {
+		return false // the usual case, which needs no reflection
+	}
 	return identity.Same(reflect.ValueOf(&a.Value).Elem(), reflect.ValueOf(&b.Value).Elem())
 }
 
