@@ -128,6 +128,9 @@ func explain(err error, data []byte) error {
 		if want != "" {
 			return invalid("%s must be %s, not %.40s", field, want, wrong.Value)
 		}
+		if field != "" && wrong.Type.Kind() == reflect.Struct { // an element of an array
+			return invalid("%s must hold objects, not %.40s", field, wrong.Value)
+		}
 		err = errors.New("found " + wrong.Value)
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {

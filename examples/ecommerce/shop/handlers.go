@@ -32,6 +32,7 @@ func Routes(mux *http.ServeMux, catalog Catalog, log *slog.Logger) {
 	mux.Handle("PATCH /api/products/{id}", Handle(log, h.change))
 	mux.Handle("DELETE /api/products/{id}", Handle(log, h.delete))
 	mux.Handle("POST /api/products/{id}/purchase", Handle(log, h.purchase))
+	mux.Handle("POST /api/checkout", Handle(log, h.checkout))
 	mux.Handle("PUT /api/categories/{category}/promotion", Handle(log, h.promote))
 	mux.Handle("GET /healthz", Handle(log, h.health))
 }
@@ -47,6 +48,8 @@ func Handle(log *slog.Logger, fn func(http.ResponseWriter, *http.Request) error)
 			WriteError(w, http.StatusRequestEntityTooLarge, err.Error())
 		case errors.Is(err, sql.ErrNoRows):
 			WriteError(w, http.StatusNotFound, "no such product")
+		case errors.Is(err, ErrNoProduct):
+			WriteError(w, http.StatusNotFound, err.Error())
 		case errors.Is(err, ErrOutOfStock):
 			WriteError(w, http.StatusConflict, err.Error())
 		case errors.Is(err, tiered.ErrOverloaded):
@@ -135,6 +138,17 @@ func (h handlers) purchase(w http.ResponseWriter, r *http.Request) error {
 	}
 	p, err := h.catalog.Purchase(r.Context(), id, order.Quantity)
 	return Reply(w, http.StatusOK, p, err)
+}
+
+func (h handlers) checkout(w http.ResponseWriter, r *http.Request) error {
+	order, err := ReadJSON[struct {
+		Items []Item `json:"items"`
+	}](w, r)
+	if err != nil {
+		return err
+	}
+	products, err := h.catalog.Checkout(r.Context(), order.Items)
+	return Reply(w, http.StatusOK, products, err)
 }
 
 func (h handlers) delete(w http.ResponseWriter, r *http.Request) error {

@@ -51,6 +51,7 @@ func TestEveryRouteRefusesABodyThatWouldBeMisread(t *testing.T) {
 	legacy := encode(t, charmap.Windows1252, `{"promotion":"Café"}`)
 	for _, route := range []string{
 		"POST /api/products", "PATCH /api/products/1", "POST /api/products/1/purchase", "PUT /api/categories/toys/promotion",
+		"POST /api/checkout",
 		"PATCH /demo/faults", "PATCH /dashboard/faults", "PUT /dashboard/traffic", "PUT /dashboard/products/1/price",
 	} {
 		method, path, _ := strings.Cut(route, " ")

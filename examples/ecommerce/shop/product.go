@@ -52,6 +52,9 @@ var (
 
 	// ErrOutOfStock means that a purchase asked for more than is left.
 	ErrOutOfStock = errors.New("not enough stock")
+
+	// ErrNoProduct is wrapped by an error that says which item of a checkout does not exist.
+	ErrNoProduct = errors.New("no such product")
 )
 
 const (

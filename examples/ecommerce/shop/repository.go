@@ -1,9 +1,12 @@
 package shop
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
+	"fmt"
 	"iter"
+	"slices"
 	"strings"
 )
 
@@ -27,11 +30,20 @@ func (r Repository) Product(ctx context.Context, id int64) (Product, error) {
 
 // Products returns those of the products that exist. It needs at least one id.
 func (r Repository) Products(ctx context.Context, ids []int64) (map[int64]Product, error) {
+	return queryProducts(ctx, r.DB, ids)
+}
+
+// A querier is the database or a transaction.
+type querier interface {
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+}
+
+func queryProducts(ctx context.Context, db querier, ids []int64) (map[int64]Product, error) {
 	args := make([]any, len(ids))
 	for i, id := range ids {
 		args[i] = id
 	}
-	rows, err := r.DB.QueryContext(ctx, selectProducts+`WHERE id IN (?`+strings.Repeat(",?", len(ids)-1)+`)`, args...)
+	rows, err := db.QueryContext(ctx, selectProducts+`WHERE id IN (?`+strings.Repeat(",?", len(ids)-1)+`)`, args...)
 	if err != nil {
 		return nil, err
 	}
@@ -89,16 +101,62 @@ func (r Repository) Change(ctx context.Context, id int64, c Change) (Product, er
 	return p, err
 }
 
+const takeStock = `UPDATE products SET stock = stock - ?, revision = revision + 1 WHERE id = ? AND stock >= ?`
+
 // TakeStock takes quantity from the stock, or fails with [ErrOutOfStock]. The
 // database decides, under the row's lock; a cached stock level never does.
 func (r Repository) TakeStock(ctx context.Context, id, quantity int64) (Product, error) {
-	p, changed, err := r.update(ctx, id,
-		`UPDATE products SET stock = stock - ?, revision = revision + 1 WHERE id = ? AND stock >= ?`,
-		quantity, id, quantity)
+	p, changed, err := r.update(ctx, id, takeStock, quantity, id, quantity)
 	if err == nil && !changed {
 		return Product{}, ErrOutOfStock
 	}
 	return p, err
+}
+
+// TakeItems is TakeStock for several products in one transaction. If it fails
+// with [ErrOutOfStock] or [ErrNoProduct], it has taken nothing.
+func (r Repository) TakeItems(ctx context.Context, items []Item) ([]Product, error) {
+	tx, err := r.DB.BeginTx(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	defer tx.Rollback() //nolint:errcheck // does nothing after Commit
+
+	// Rows are locked in the order of their ids, so two checkouts cannot deadlock.
+	// None is read until the end, since the first read fixes MySQL's snapshot.
+	byID := func(a, b Item) int { return cmp.Compare(a.ID, b.ID) }
+	for _, item := range slices.SortedFunc(slices.Values(items), byID) {
+		n, err := affected(tx.ExecContext(ctx, takeStock, item.Quantity, item.ID, item.Quantity))
+		if err != nil {
+			return nil, err
+		}
+		if n == 0 {
+			return nil, whyNotTaken(ctx, tx, item)
+		}
+	}
+	found, err := queryProducts(ctx, tx, idsOf(items))
+	if err != nil {
+		return nil, err
+	}
+	if err := tx.Commit(); err != nil {
+		return nil, err
+	}
+	products := make([]Product, len(items))
+	for i, item := range items {
+		products[i] = found[item.ID]
+	}
+	return products, nil
+}
+
+func whyNotTaken(ctx context.Context, tx *sql.Tx, item Item) error {
+	found, err := queryProducts(ctx, tx, []int64{item.ID})
+	if err != nil {
+		return err
+	}
+	if p, exists := found[item.ID]; exists {
+		return fmt.Errorf("%w: product %d has %d left, and the checkout asks for %d", ErrOutOfStock, p.ID, p.Stock, item.Quantity)
+	}
+	return fmt.Errorf("%w: %d", ErrNoProduct, item.ID)
 }
 
 // update runs a statement and reads the row back in the same transaction.
