@@ -29,6 +29,8 @@ type orders struct {
 	Last  int64
 	Tags  []string
 	Clear bool
+
+	UpdateTimeout time.Duration // zero for the default
 }
 
 // runChild makes one transaction. It prints each step that it has reached, and
@@ -50,7 +52,9 @@ func runChild(encoded string) {
 	driver := drivers[o.Place.Driver]
 	db, err := driver.open(o.Place.Addr, o.Place.Schema)
 	check(err)
-	cache, err := tiered.New(cacheOptions(driver, db, redis.NewClient(&redis.Options{Addr: o.Place.Redis})))
+	opts := cacheOptions(driver, db, redis.NewClient(&redis.Options{Addr: o.Place.Redis}))
+	opts.Consistency.UpdateTimeout = o.UpdateTimeout
+	cache, err := tiered.New(opts)
 	check(err)
 	for cache.Health().Degraded {
 		time.Sleep(10 * time.Millisecond)

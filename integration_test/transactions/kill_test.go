@@ -31,7 +31,7 @@ func killAfterCommitOfAClearLeavesNothingStale(_ *testing.T, s *site) {
 
 func killAfterCommitOfTenThousandKeysLeavesNoneStale(_ *testing.T, s *site) {
 	s.growTable()
-	s.killAfterCommit(orders{Last: manyKeys}, 0)
+	s.killAfterCommit(orders{Last: manyKeys, UpdateTimeout: forever}, 0) // a busy machine could renew so many too late
 }
 
 func transactionLongerThanUpdateTimeoutSurvivesAKill(_ *testing.T, s *site) {

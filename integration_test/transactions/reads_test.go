@@ -108,7 +108,7 @@ func loadInATransactionIsNotShared(t *testing.T, s *site) {
 
 func tenThousandKeysAreReadBackAndInvalidated(t *testing.T, s *site) {
 	ids := s.growTable()
-	a, _ := s.start()
+	a, _ := s.start(lastingMarks)
 	require.Empty(t, s.wrongAnswers(ids...))
 	require.NoError(t, s.db.InTx(t.Context(), func(ctx context.Context) error {
 		s.sell(ctx, a, ids...)
