@@ -14,6 +14,7 @@ import (
 var hitBenchmarks = []struct{ name, label string }{
 	{"LocalHitByString", "local hit, string key"},
 	{"LocalHitByInt", "local hit, integer key"},
+	{"LocalHitInDeepContext", "the same, with five values in its context"},
 	{"RedisHit", "Redis hit"},
 }
 

@@ -18,6 +18,7 @@ import (
 // A site is a Redis server, and a database whose products are known by keys of one type.
 type site[K comparable] struct {
 	b      *testing.B
+	ctx    context.Context // of its reads
 	server *testserver.Server
 	keys   []K // by the product's id
 	ids    map[K]int64
@@ -25,7 +26,7 @@ type site[K comparable] struct {
 }
 
 func newSite[K comparable](b *testing.B, products int, key func(int) K) *site[K] {
-	s := &site[K]{b: b, server: testserver.Start(b), ids: map[K]int64{}}
+	s := &site[K]{b: b, ctx: context.Background(), server: testserver.Start(b), ids: map[K]int64{}}
 	for id := range products {
 		s.keys = append(s.keys, key(id))
 		s.ids[key(id)] = int64(id)
@@ -54,7 +55,7 @@ func (s *site[K]) node(capacity int) *tiered.Cache[K, product.Product] {
 
 // read makes n reads, going round the ids.
 func (s *site[K]) read(c *tiered.Cache[K, product.Product], ids []int, n int) {
-	ctx := context.Background()
+	ctx := s.ctx
 	for i := 0; n > 0; i, n = i+1, n-1 {
 		if i == len(ids) {
 			i = 0
@@ -76,12 +77,20 @@ func (s *site[K]) measure(c *tiered.Cache[K, product.Product], ids []int) {
 
 func shuffled(n int) []int { return rand.New(rand.NewPCG(1, 2)).Perm(n) }
 
-func BenchmarkLocalHitByString(b *testing.B) { localHit(b, stringKey) }
-func BenchmarkLocalHitByInt(b *testing.B)    { localHit(b, intKey) }
+func BenchmarkLocalHitByString(b *testing.B) { localHit(b, stringKey, 0) }
+func BenchmarkLocalHitByInt(b *testing.B)    { localHit(b, intKey, 0) }
 
-func localHit[K comparable](b *testing.B, key func(int) K) {
+// A hit looks through its context for a transaction or a load that it is part of.
+func BenchmarkLocalHitInDeepContext(b *testing.B) { localHit(b, intKey, 5) }
+
+type contextKey int
+
+func localHit[K comparable](b *testing.B, key func(int) K, contextValues int) {
 	const products = 1 << 12
 	s, ids := newSite(b, products, key), shuffled(products)
+	for i := range contextValues {
+		s.ctx = context.WithValue(s.ctx, contextKey(i), i)
+	}
 	c := s.node(2 * products)
 	require.NoError(b, c.Warm(b.Context(), s.keys))
 	s.read(c, ids, 2*products)
