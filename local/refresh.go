@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tiercache/tiercache/internal/loads"
 	"github.com/tiercache/tiercache/local/internal/entry"
 )
 
@@ -84,7 +85,10 @@ func (c *Cache[K, V]) refreshAfterRead(ctx context.Context, e *entry.Entry[K, V]
 		c.refreshes.running.Add(-1)
 		return
 	}
-	go func() { c.report(c.refresh(ctx, e, key)) }()
+	go func() {
+		loads.GrowStack()
+		c.report(c.refresh(ctx, e, key))
+	}()
 }
 
 func (c *Cache[K, V]) nextRefreshTry(now int64) int64 {

@@ -82,7 +82,10 @@ func (r request[K, V]) start(keys []K, bulk, private bool) []ticket[K, V] {
 		}
 	}
 	if len(own) > 0 {
-		go func() { c.report(c.run(r.ctx, outer, own, bulk)) }()
+		go func() {
+			loads.GrowStack()
+			c.report(c.run(r.ctx, outer, own, bulk))
+		}()
 	}
 	return tickets
 }

@@ -34,6 +34,7 @@ func Guard(who string, fn func() error) (err error) {
 func Run(ctx, life context.Context, who string, load func() error) (returned bool, err error) {
 	done := make(chan error, 1)
 	go func() {
+		GrowStack()
 		exited := true
 		defer func() {
 			if exited {
