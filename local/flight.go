@@ -1,6 +1,10 @@
 package local
 
-import "github.com/tiercache/tiercache/internal/loads"
+import (
+	"sync/atomic"
+
+	"github.com/tiercache/tiercache/internal/loads"
+)
 
 // flight is one load of one key, which any number of callers may wait for.
 //
@@ -15,6 +19,11 @@ type flight[K comparable, V any] struct {
 	batch *batch
 
 	answer[V] // set when the loader has ended
+
+	// A private flight may stand in for one that its caller could not wait for.
+	// It began later, so its answer is as fresh, and serves the next such caller.
+	standsFor *flight[K, V]
+	standIn   atomic.Pointer[answer[V]] // from a flight that stood for this one and did not fail
 
 	finished bool            // guarded by the shard's lock
 	storeErr error           // from Weigher or Expiry; set before done is closed
@@ -48,6 +57,25 @@ func doneFlight[K comparable, V any](key K, a answer[V]) *flight[K, V] {
 	f := &flight[K, V]{key: key, answer: a, done: make(chan struct{})}
 	close(f.done)
 	return f
+}
+
+// setAnswer records what the loader said of f's key.
+func (f *flight[K, V]) setAnswer(a answer[V]) {
+	f.answer = a
+	if f.standsFor != nil && !isFailure(a.err) {
+		f.standsFor.standIn.Store(&f.answer)
+	}
+}
+
+// substitute returns a flight for a caller who has just joined f but must not
+// wait for it. That is either done, or a private one of batch b.
+func (f *flight[K, V]) substitute(b *batch) *flight[K, V] {
+	if a := f.standIn.Load(); a != nil {
+		return doneFlight(f.key, *a)
+	}
+	private := newFlight[K, V](f.hash, f.key, b)
+	private.standsFor = f
+	return private
 }
 
 // result returns f's outcome, if f is done.

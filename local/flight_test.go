@@ -3,6 +3,7 @@ package local
 import (
 	"context"
 	"runtime"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -135,4 +136,89 @@ func TestCloseEndsLoads(t *testing.T) {
 		require.ErrorIs(t, (<-c.GetOrLoadAsync(t.Context(), 2)).Err, ErrClosed)
 		require.Zero(t, c.Len())
 	})
+}
+
+// loadInOrder returns a LoadMany that calls load for each key, and leaves out those that do not exist.
+func loadInOrder(load func(context.Context, int) (int, error)) func(context.Context, []int) (map[int]int, error) {
+	return func(ctx context.Context, keys []int) (map[int]int, error) {
+		rows := map[int]int{}
+		for _, key := range keys {
+			if value, err := load(ctx, key); err == nil {
+				rows[key] = value
+			} else if isFailure(err) {
+				return nil, err
+			}
+		}
+		return rows, nil
+	}
+}
+
+func TestAKeyThatItsOwnBatchNeedsIsLoadedOnceMore(t *testing.T) {
+	const size = 16
+	for name, needs := range map[string]func(key int) []int{
+		"one parent": func(int) []int { return []int{0} },
+		"a chain":    func(key int) []int { return []int{key - 1} },
+		"a lattice":  func(key int) []int { return []int{key - 1, key / 2, max(key-2, 0)} },
+	} {
+		for _, rootErr := range []error{nil, ErrNotFound} {
+			var c *Cache[int, int]
+			var loaded [size]int
+			c = newCache(t, Options[int, int]{LoadMany: loadInOrder(func(ctx context.Context, key int) (int, error) {
+				if loaded[key]++; key == 0 {
+					return 0, rootErr
+				}
+				for _, other := range needs(key) {
+					value, err := c.GetOrLoad(ctx, other)
+					assert.Equal(t, other, value, name)
+					assert.Equal(t, other == 0 && rootErr != nil, err != nil, name)
+				}
+				return key, nil
+			})})
+			values, err := c.GetOrLoadMany(t.Context(), keysUpTo(size))
+			require.NoError(t, err, name)
+			require.Equal(t, size-1, values[size-1], name)
+			require.Equal(t, 2, slices.Max(loaded[:]), name)
+		}
+	}
+}
+
+func TestAWriteWinsOverAKeyLoadedForItsOwnBatch(t *testing.T) {
+	for name, overtake := range overtakers {
+		var c *Cache[int, int]
+		stored := 100
+		c = newCache(t, Options[int, int]{LoadMany: loadInOrder(func(ctx context.Context, key int) (int, error) {
+			if key == 1 {
+				return stored, nil
+			}
+			before, _ := c.GetOrLoad(ctx, 1)
+			assert.Equal(t, 100, before, name)
+			stored++
+			want, ok := overtake(c)
+			if !ok {
+				want = stored
+			}
+			after, err := c.GetOrLoad(ctx, 1)
+			assert.Equal(t, want, after, name)
+			return 0, err
+		})})
+		_, err := c.GetOrLoadMany(t.Context(), []int{0, 1})
+		require.NoError(t, err, name)
+	}
+}
+
+func TestAFailureIsNotKeptForTheRestOfABatch(t *testing.T) {
+	var c *Cache[int, int]
+	failure := errBoom
+	c = newCache(t, Options[int, int]{LoadMany: loadInOrder(func(ctx context.Context, key int) (int, error) {
+		if key == 1 {
+			return 7, failure
+		}
+		_, err := c.GetOrLoad(ctx, 1)
+		assert.ErrorIs(t, err, errBoom)
+		failure = nil
+		return c.GetOrLoad(ctx, 1)
+	})})
+	values, err := c.GetOrLoadMany(t.Context(), []int{0, 1})
+	require.NoError(t, err)
+	require.Equal(t, map[int]int{0: 7, 1: 7}, values)
 }

@@ -36,7 +36,7 @@ func (c *Cache[K, V]) run(ctx context.Context, outer *loads.Call[K], flights []*
 	c.counters.loaded(time.Since(began), reply.failed())
 
 	for _, f := range flights {
-		f.answer = reply.answerFor(f.key)
+		f.setAnswer(reply.answerFor(f.key))
 	}
 	if b.answered == nil {
 		c.store(context.Background(), flights)

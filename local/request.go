@@ -68,14 +68,16 @@ func (r request[K, V]) start(keys []K, bulk, private bool) []ticket[K, V] {
 	var own []*flight[K, V]
 	for i, key := range keys {
 		var f *flight[K, V]
-		if endless[key] {
+		// If keys truly need each other, the outer call of a private flight is what ends the recursion.
+		switch {
+		case endless[key]:
 			f = doneFlight(key, answer[V]{err: errOwnResult})
-		} else if !private {
-			f = c.join(key, b)
-		}
-		if f == nil || f.batch != nil && !r.caller.WaitFor(&f.batch.group) {
-			// If the keys truly need each other, outer is what ends the recursion.
+		case private:
 			f, outer = newFlight[K, V](c.hash(key), key, b), r.caller
+		default:
+			if f = c.join(key, b); f.batch != nil && !r.caller.WaitFor(&f.batch.group) {
+				f, outer = f.substitute(b), r.caller
+			}
 		}
 		if tickets[i] = (ticket[K, V]{f, f.batch == b}); tickets[i].own {
 			own = append(own, f)
