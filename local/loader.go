@@ -39,10 +39,14 @@ func (c *Cache[K, V]) run(ctx context.Context, outer *loads.Call[K], flights []*
 		f.setAnswer(reply.answerFor(f.key))
 	}
 	if b.answered == nil {
-		c.store(context.Background(), flights)
-	} else {
-		c.storeWithCallbacks(flights)
+		// One pass, so that the batch is let go as soon as its last caller is woken.
+		for i, f := range flights {
+			c.store(context.Background(), flights[i:i+1])
+			removed = append(removed, f.removed...)
+		}
+		return removed
 	}
+	c.storeWithCallbacks(flights)
 	for _, f := range flights {
 		<-f.done
 		removed = append(removed, f.removed...)
