@@ -2,8 +2,10 @@ package tiered_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -204,4 +206,96 @@ func TestUpdateDoesNotStoreAValueBuiltFromACachedOne(t *testing.T) {
 	})
 	require.NoError(t, err)
 	requireValue(t, c, page, "page of uno")
+}
+
+func TestUpdateDoesNotStoreAValueBuiltFromOneThatItLoaded(t *testing.T) {
+	s := newSite(t)
+	c := s.composed(t)
+	_, err := c.Update(t.Context(), page, func(ctx context.Context) (string, error) { return c.Get(ctx, 1) })
+	require.NoError(t, err)
+	assert.False(t, inspect(t, c, page).Redis.Cached, "it could outlive its part")
+}
+
+func TestStaleErrorOfAPartDoesNotPromiseABuiltValue(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		pages := open(t, options{Load: failingAfterExpiry(t).Get})
+		_, err := pages.Get(t.Context(), 1)
+		require.ErrorIs(t, err, errDatabase)
+		require.NotErrorIs(t, err, tiered.ErrStale)
+		_, err = pages.GetMany(t.Context(), []int{1})
+		require.ErrorIs(t, err, errDatabase)
+		require.NotErrorIs(t, err, tiered.ErrStale)
+	})
+}
+
+func TestValueBuiltWithoutAPartThatFailedLastsOneBound(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		db := newDatabase()
+		var c *cache
+		c = db.alone(t, db.composing(&c))
+		db.fail(errDatabase)
+		requireValue(t, c, page, "page of ")
+		db.fail(nil)
+		expect(t, c, page, "page of ", tiered.SourceLocal)
+		time.Sleep(time.Second)
+		requireValue(t, c, page, "page of one")
+	})
+}
+
+func TestBatchLoaderMayReadAPartOfItsOwnBatch(t *testing.T) {
+	bothWays(t, func(t *testing.T, _ *database, open func(...func(*options)) *cache) {
+		parents := map[int]int{1: 0, 2: 1, 10: 11, 11: 10}
+		var c *cache
+		c = open(func(o *options) {
+			o.LoadMany = func(ctx context.Context, ids []int) (map[int]string, error) {
+				var wanted []int
+				for _, id := range ids {
+					if parent, ok := parents[id]; ok {
+						wanted = append(wanted, parent)
+					}
+				}
+				above, err := c.GetMany(ctx, wanted)
+				paths := map[int]string{}
+				for _, id := range ids {
+					if paths[id] = fmt.Sprint("/", id); id != 0 {
+						paths[id] = above[parents[id]] + paths[id]
+					}
+				}
+				return paths, err
+			}
+		})
+		read := func(ctx context.Context) {
+			found, err := c.GetMany(ctx, []int{0, 1, 2})
+			require.NoError(t, err)
+			assert.Equal(t, map[int]string{0: "/0", 1: "/0/1", 2: "/0/1/2"}, found)
+			_, err = c.GetMany(ctx, []int{10, 11, 20})
+			require.ErrorIs(t, err, tiered.ErrLoadCycle)
+		}
+		transact(t, read)
+		read(t.Context())
+		if held := inspect(t, c, 2).Redis; held.Cached {
+			assert.Greater(t, held.TTL, 30*time.Minute)
+		}
+	})
+}
+
+func TestSharedPartIsLoadedOnceForAReadInATransaction(t *testing.T) {
+	var loads atomic.Int64
+	var c *tiered.Cache[int, int]
+	c = open(t, tiered.Options[int, int]{Load: func(ctx context.Context, n int) (int, error) {
+		if loads.Add(1); n < 2 {
+			return n, nil
+		}
+		parts, err := c.GetMany(ctx, []int{n - 2})
+		last, lastErr := c.Get(ctx, n-1)
+		return parts[n-2] + last, errors.Join(err, lastErr)
+	}})
+	transact(t, func(ctx context.Context) {
+		for reads := range int64(2) {
+			v, err := c.Get(ctx, 14)
+			require.NoError(t, err)
+			assert.Equal(t, 377, v)
+			assert.Equal(t, 15*(reads+1), loads.Load())
+		}
+	})
 }

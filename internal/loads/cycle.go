@@ -63,21 +63,25 @@ func (c *Call[K]) End() { c.ended.Store(true) }
 // Running reports whether somebody still waits for the call.
 func (c *Call[K]) Running() bool { return c != nil && !c.ended.Load() }
 
-// Loading reports whether this call, or one that waits for it, is loading key.
-// A read of that key would then need its own result.
-func (c *Call[K]) Loading(key K) bool {
+// Repeated returns the keys of each call, among this one and those that wait
+// for it, all of whose keys a read asks for again. Such a read would make the
+// same call once more, without end.
+//
+// A read of only a part of a batch is no such cycle. It may be one row that
+// needs another, which a smaller call of the loader can fetch.
+func (c *Call[K]) Repeated(asked func(K) bool) (keys []K) {
 	for ; c.Running(); c = c.outer {
-		if slices.Contains(c.keys, key) {
-			return true
+		if !slices.ContainsFunc(c.keys, func(key K) bool { return !asked(key) }) {
+			keys = append(keys, c.keys...)
 		}
 	}
-	return false
+	return keys
 }
 
 // WaitFor records that the call's loader is about to wait for a group. If that
 // group already waits for the call's own, it records nothing and returns false.
 // The read must then load for itself. If two keys truly need each other, that
-// load goes on to meet its own key, which Loading reports.
+// load goes on to meet its own key, which Repeated reports.
 func (c *Call[K]) WaitFor(g *Group) bool {
 	if !c.Running() {
 		return true

@@ -16,11 +16,12 @@ func TestCallKnowsTheKeysThatWaitForIt(t *testing.T) {
 	var caller *loads.Call[int]
 	outer := loads.NewCall(caller, new(loads.Group), []int{1, 2})
 	inner := loads.NewCall(outer, new(loads.Group), []int{3})
-	assert.False(t, caller.Loading(1))
-	assert.False(t, outer.Loading(3))
-	assert.True(t, inner.Loading(2) && inner.Loading(3))
+	all := func(int) bool { return true }
+	assert.Empty(t, caller.Repeated(all))
+	assert.Equal(t, []int{1, 2}, outer.Repeated(all))
+	assert.Equal(t, []int{3, 1, 2}, inner.Repeated(all))
 	outer.End()
-	assert.False(t, inner.Loading(2))
+	assert.Equal(t, []int{3}, inner.Repeated(all))
 }
 
 func TestWaitThatWouldCloseACycleIsRefused(t *testing.T) {
@@ -55,4 +56,12 @@ func TestRunLeavesALoaderThatIgnoresItsContext(t *testing.T) {
 		assert.False(t, returned)
 		assert.ErrorIs(t, err, context.Canceled)
 	}
+}
+
+func TestOnlyAReadOfAllOfACallsKeysRepeatsIt(t *testing.T) {
+	outer := loads.NewCall(nil, new(loads.Group), []int{1, 2})
+	inner := loads.NewCall(outer, new(loads.Group), []int{3})
+	assert.Empty(t, inner.Repeated(func(key int) bool { return key == 1 }))
+	assert.Equal(t, []int{1, 2}, inner.Repeated(func(key int) bool { return key < 3 }))
+	assert.Equal(t, []int{3}, inner.Repeated(func(key int) bool { return key > 1 }))
 }

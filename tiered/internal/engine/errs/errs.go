@@ -69,3 +69,18 @@ func Quote(name string) string {
 	}
 	return strconv.Quote(name)
 }
+
+// NotStale returns err, but not matching Stale. That error promises a value, so
+// it must not reach a caller through a loader that got it from another read.
+func NotStale(err error) error {
+	if errors.Is(err, Stale) {
+		return notStale{err}
+	}
+	return err
+}
+
+type notStale struct{ cause error }
+
+func (e notStale) Error() string        { return "tiered: the loader's own read failed: " + e.cause.Error() }
+func (e notStale) Is(target error) bool { return target != Stale && errors.Is(e.cause, target) }
+func (e notStale) As(target any) bool   { return errors.As(e.cause, target) }

@@ -164,7 +164,7 @@ func (l *Loader) call(ctx context.Context, b scope.Batch, op string, keys []stat
 	}
 	endSpan(err)
 	l.report.Loaded(op, len(keys), time.Since(start), err)
-	return running.End(), err
+	return running.End(), errs.NotStale(err)
 }
 
 // runShared runs a load, and stops waiting for it at the timeout or at Close.

@@ -23,6 +23,7 @@ type Answer struct {
 func (r *Reader) Get(ctx context.Context, k state.Key, mode Mode) Answer {
 	var out [1]state.Outcome
 	if err := r.Read(ctx, []state.Key{k}, mode&(Checked|CachedOnly), out[:]); err != nil {
+		r.failed(ctx, err)
 		return Answer{Err: err}
 	}
 	return r.answer(ctx, &k, out[0])
@@ -42,15 +43,16 @@ func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answ
 		counts.Misses.Add(1)
 	}
 	within := scope.From(ctx)
-	if tx := within.Transaction(); tx != nil && (o.Source != state.SourceDatabase || o.Err != nil) {
-		tx.TookCached()
+	if tx := within.Transaction(); tx != nil {
+		tx.NoteRead(r.Config.Name, k.Name)
 	}
 	if o.Err == nil {
 		if load := within.Load(); load != nil {
-			load.Read(r.State.Life(o.Entry))
+			load.Read(r.State.Life(o))
 		}
 		return r.Serve(ctx, o.Entry, o.Source)
 	}
+	r.failed(ctx, o.Err)
 	if o.Source != state.SourceDatabase || errors.Is(o.Err, errs.Closed) {
 		return Answer{Err: o.Err}
 	}
@@ -73,6 +75,14 @@ func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answ
 		return Answer{Value: v, Source: state.SourceFallback, Err: err}
 	}
 	return Answer{Err: o.Err}
+}
+
+// failed is told of a read's error. A loader that makes do without the value
+// builds something incomplete, which is cached for one bound only.
+func (r *Reader) failed(ctx context.Context, err error) {
+	if !errors.Is(err, errs.NotCached) { // the loader asked for that
+		scope.From(ctx).Load().Read(r.Config.MaxStaleness)
+	}
 }
 
 // NoteHit is told of each entry that a caller gets from a cache tier.

@@ -22,6 +22,7 @@ const loadChunk = 4 * loader.ParallelLoads
 func (r *Reader) GetMany(ctx context.Context, keys []state.Key, failed error) ([]Answer, error) {
 	out, err := r.readBatch(ctx, keys)
 	if err != nil {
+		r.failed(ctx, err)
 		return nil, err
 	}
 	answers := make([]Answer, len(keys))

@@ -88,7 +88,7 @@ func (r *Reader) fill(q *request, misses []miss, results []loader.Result, began 
 		if m.lease != "" {
 			s, stored = stored[0], stored[1:]
 		}
-		o := state.Outcome{Err: results[i].Err, Source: state.SourceDatabase}
+		o := state.Outcome{Err: results[i].Err, Source: state.SourceDatabase, Duplicate: m.MustNotWait && m.UseRedis && m.lease == ""}
 		if o.Err == nil {
 			if r.State.Marked(m.Key.Name, rows[i].Tags, began, results[i].Parts.Any) {
 				rows[i].Life = min(rows[i].Life, began+r.Config.MaxStaleness/2-sentAt)

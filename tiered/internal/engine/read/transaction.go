@@ -18,9 +18,13 @@ import (
 // loads on the caller's goroutine. It takes from the cache only what the
 // transaction has not written.
 func (r *Reader) readInTransaction(ctx context.Context, tx scope.Transaction, keys []state.Key, mode Mode, out []state.Outcome) error {
+	within := scope.From(ctx)
 	var unwritten []int
 	for i := range keys {
-		if out[i] = (state.Outcome{Err: errs.NotCached}); !tx.Wrote(r.Config.Name, keys[i].Name, nil) {
+		if out[i] = within.Memo().Get(r.State.LoadKey(&keys[i])); out[i].Entry != nil {
+			continue
+		}
+		if out[i].Err = errs.NotCached; !tx.Wrote(r.Config.Name, keys[i].Name, nil) {
 			unwritten = append(unwritten, i)
 		}
 	}
@@ -38,12 +42,12 @@ func (r *Reader) readInTransaction(ctx context.Context, tx scope.Transaction, ke
 	}
 
 	// Load the rest, each name once.
-	within, first := scope.From(ctx).Load().Call(), map[string]int{}
+	cycles, first := r.State.Cycles(within.Load().Call(), keys), map[string]int{}
 	var missed []int
 	for i := range keys {
 		if _, seen := first[keys[i].Name]; !seen && out[i].Entry == nil {
 			first[keys[i].Name] = i
-			if out[i].Err = r.State.CheckCycle(within, &keys[i]); out[i].Err == nil {
+			if out[i].Err = cycles[keys[i].Name]; out[i].Err == nil {
 				missed = append(missed, i)
 			}
 		}
@@ -51,9 +55,11 @@ func (r *Reader) readInTransaction(ctx context.Context, tx scope.Transaction, ke
 	if len(missed) > 0 {
 		var group loads.Group
 		defer group.End()
-		within.WaitFor(&group)
+		within.Load().Call().WaitFor(&group)
 		for n, result := range r.Loader.Load(ctx, &group, pick(keys, missed), mode&batch != 0) {
-			out[missed[n]] = r.privateOutcome(&keys[missed[n]], result)
+			k := &keys[missed[n]]
+			out[missed[n]] = r.privateOutcome(k, result)
+			within.Memo().Put(r.State.LoadKey(k), out[missed[n]])
 		}
 	}
 	for i := range keys {

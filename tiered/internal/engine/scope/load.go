@@ -17,6 +17,7 @@ type Load struct {
 	outer *Load
 	call  *loads.Call[state.LoadKey]
 	began time.Time
+	memo  *Memo // only in a transaction
 
 	mu    sync.Mutex
 	parts Parts
@@ -47,8 +48,11 @@ func WithLoad(ctx context.Context, cache *state.State, b Batch, keys []state.Key
 	for i := range keys {
 		loading[i] = cache.LoadKey(&keys[i])
 	}
-	outer := s.Load()
-	s.load = &Load{cache: cache, outer: outer, call: loads.NewCall(outer.Call(), b.Group, loading), began: b.Began}
+	outer, memo := s.Load(), s.Memo()
+	if memo == nil && s.tx != nil {
+		memo = &Memo{tx: s.tx}
+	}
+	s.load = &Load{cache: cache, outer: outer, call: loads.NewCall(outer.Call(), b.Group, loading), began: b.Began, memo: memo}
 	return context.WithValue(ctx, contextKey{}, &s), s.load
 }
 

@@ -20,8 +20,8 @@ type Transaction interface {
 	// Wrote reports whether it has written a key of the named cache, any of
 	// these tags, or the whole cache.
 	Wrote(cache, key string, tags []string) bool
-	// TookCached records that one of its reads did not come from the database.
-	TookCached()
+	// NoteRead records that it has read a key of the named cache.
+	NoteRead(cache, key string)
 }
 
 type contextKey struct{}

@@ -83,11 +83,13 @@ func (e *Entry) AsOf() versioning.Position { return e.stamp.Load().AsOf }
 // CheckedAt returns a time by which the entry itself had seen every write.
 func (e *Entry) CheckedAt() versioning.Instant { return e.stamp.Load().CheckedAt }
 
-// Life returns how much longer an entry's value may be served by any tier,
-// unless it is invalidated.
-func (s *State) Life(e *Entry) time.Duration {
-	end := e.EndsAt
-	if e.Version == 0 && s.cfg.Redis != nil { // no proof covers it
+// Life returns how much longer the value of an outcome's entry may be served by
+// any tier, unless it is invalidated.
+func (s *State) Life(o Outcome) time.Duration {
+	e, end := o.Entry, o.Entry.EndsAt
+	// With no version it lasts one bound. A duplicate stands for the value that is
+	// about to be stored, unless that may be cut short for replica lag.
+	if e.Version == 0 && s.cfg.Redis != nil && (!o.Duplicate || s.cfg.ReplicaLag > 0) {
 		end = min(end, e.CheckedAt()+s.cfg.Bound)
 	}
 	return end - s.Now()

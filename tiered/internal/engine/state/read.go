@@ -32,6 +32,7 @@ type Read struct {
 	Group loads.Group
 
 	isRefresh bool
+	cycles    map[string]error
 
 	// These save a read of one key from further allocations.
 	firstFlight Flight
@@ -47,12 +48,22 @@ type LoadKey struct {
 // LoadKey returns a key as the checks for cycles know it.
 func (s *State) LoadKey(k *Key) LoadKey { return LoadKey{s, k.Name} }
 
-// CheckCycle returns an error if a loader would need its own result to read a key.
-func (s *State) CheckCycle(within *loads.Call[LoadKey], k *Key) error {
-	if within.Loading(s.LoadKey(k)) {
-		return fmt.Errorf("%w: key %s", errs.LoadCycle, errs.Quote(k.Name))
+// Cycles returns an error, by name, for each of keys that a loader cannot read
+// because its own call, or one that waits for it, would be made all over again.
+// A loader may read a part of its own batch, which a smaller call can load.
+func (s *State) Cycles(within *loads.Call[LoadKey], keys []Key) (cycles map[string]error) {
+	if !within.Running() {
+		return nil
 	}
-	return nil
+	asked := make(map[LoadKey]bool, len(keys))
+	for i := range keys {
+		asked[s.LoadKey(&keys[i])] = true
+	}
+	cycles = map[string]error{}
+	for _, k := range within.Repeated(func(k LoadKey) bool { return asked[k] }) {
+		cycles[k.name] = fmt.Errorf("%w: key %s", errs.LoadCycle, errs.Quote(k.name))
+	}
+	return cycles
 }
 
 // accepts reports whether the read can do without a check of its own for
@@ -81,6 +92,9 @@ type Outcome struct {
 	Entry  *Entry
 	Err    error
 	Source Source
+	// Duplicate means that the entry was loaded beside a load that holds the
+	// lease and waits for it. It has no version for that reason alone.
+	Duplicate bool
 	// Pending, if it is set, is the flight that will give the outcome.
 	Pending *Flight
 }
@@ -88,6 +102,9 @@ type Outcome struct {
 // BeginRead finds each key a fresh entry, a flight to join or a new flight, and
 // puts that in the key's place in out.
 func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
+	if !r.CachedOnly {
+		r.cycles = s.Cycles(r.Within, keys)
+	}
 	s.mu.Lock()
 	defer s.unlock()
 	r.Began, r.Flights = s.Now(), r.oneFlight[:0]
@@ -116,7 +133,7 @@ func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
 // joinOrStartLocked gives a read a flight for a key. The key's entry, if it has
 // one, is not fresh enough.
 func (s *State) joinOrStartLocked(r *Read, k *Key, e *Entry) Outcome {
-	if err := s.CheckCycle(r.Within, k); err != nil && !r.CachedOnly {
+	if err := r.cycles[k.Name]; err != nil {
 		return Outcome{Err: err}
 	}
 	deadlocks := false

@@ -16,7 +16,7 @@ import (
 // Transact runs fn as a transaction, and returns its error. A write inside it
 // only marks what it concerns. However fn ends, all of that is then invalidated.
 func Transact(ctx context.Context, fn func(context.Context) error) (err error) {
-	inner, tx := beginTransaction(ctx, true)
+	inner, tx := beginTransaction(ctx)
 	failed := true // this stands if fn panics
 	defer func() { tx.end(ctx, failed) }()
 	err = fn(inner)
@@ -40,7 +40,8 @@ type transaction struct {
 
 // A family is an outermost transaction and all that are nested in it.
 type family struct {
-	tookCached atomic.Bool
+	updated   written     // the key of the Update whose function is the outermost, if one is
+	readOther atomic.Bool // they have read another key than that
 
 	mu      sync.Mutex
 	open    int
@@ -74,10 +75,10 @@ func transactionOf(ctx context.Context) *transaction {
 	return tx
 }
 
-// beginTransaction returns a transaction and its context. The caller must end
-// it. Own is what the caller itself marks and writes.
-func beginTransaction(ctx context.Context, explicit bool, own ...written) (context.Context, *transaction) {
-	tx := &transaction{parent: transactionOf(ctx), explicit: explicit}
+// beginTransaction returns the transaction of a Transact call, and its context.
+// The caller must end it.
+func beginTransaction(ctx context.Context) (context.Context, *transaction) {
+	tx := &transaction{parent: transactionOf(ctx), explicit: true}
 	if tx.parent != nil {
 		tx.family = tx.parent.family
 	} else {
@@ -86,9 +87,15 @@ func beginTransaction(ctx context.Context, explicit bool, own ...written) (conte
 	tx.family.mu.Lock()
 	defer tx.family.mu.Unlock()
 	tx.family.open++
-	for _, w := range own {
-		tx.family.noteLocked(w)
-	}
+	return scope.WithTransaction(ctx, tx), tx
+}
+
+// beginChange is beginTransaction for the function of an Update that is in no
+// transaction. The Update itself marks and writes its key.
+func beginChange(ctx context.Context, cache, key string) (context.Context, *transaction) {
+	f := &family{updated: written{cache, versioning.OpDelete, key}, open: 1}
+	f.noteLocked(f.updated)
+	tx := &transaction{family: f}
 	return scope.WithTransaction(ctx, tx), tx
 }
 
@@ -104,8 +111,12 @@ func (tx *transaction) Wrote(cache, key string, tags []string) bool {
 		slices.ContainsFunc(tags, func(tag string) bool { return wrote(versioning.OpTag, tag) })
 }
 
-// TookCached implements [scope.Transaction].
-func (tx *transaction) TookCached() { tx.family.tookCached.Store(true) }
+// NoteRead implements [scope.Transaction].
+func (tx *transaction) NoteRead(cache, key string) {
+	if tx.family.updated != (written{cache, versioning.OpDelete, key}) {
+		tx.family.readOther.Store(true)
+	}
+}
 
 // nearestOpenLocked returns tx or the nearest transaction around it that has not ended, or nil.
 func (tx *transaction) nearestOpenLocked() *transaction {
@@ -139,6 +150,7 @@ func (tx *transaction) mark(ctx context.Context, w *Writer, writes []versioning.
 	if !open {
 		return false, nil
 	}
+	scope.From(ctx).Memo().Clear()
 	sent := w.place(ctx, marks, w.Config.MarkLife())
 	cause := firstFailure(sent)
 	for i := range sent {

@@ -33,7 +33,7 @@ func (w *Writer) Update(ctx context.Context, k state.Key, op versioning.Op, chan
 	}
 
 	// Change may open a database transaction and use caches inside it.
-	changeCtx, tx := beginTransaction(changeCtx, false, written{w.Config.Name, versioning.OpDelete, k.Name})
+	changeCtx, tx := beginChange(changeCtx, w.Config.Name, k.Name)
 	failed := true // this and the doubt stand if change panics
 	defer func() { tx.end(ctx, failed) }()
 
@@ -52,9 +52,9 @@ func (w *Writer) Update(ctx context.Context, k state.Key, op versioning.Op, chan
 		doubt = w.doubt(changeCtx.Err() != nil || isCutShort(err))
 		return err
 	}
-	// A value that may be built from cached ones is only as fresh as they were,
-	// so it is left to the loader.
-	if doubt = (remote.Doubt{}); !tx.family.tookCached.Load() {
+	// A value that may be built from other cached values is left to the loader,
+	// which knows how fresh those are and how long they live.
+	if doubt = (remote.Doubt{}); !tx.family.readOther.Load() {
 		committed = v
 	}
 	return nil
