@@ -12,7 +12,7 @@ type Written struct {
 	At  versioning.Position
 }
 
-// Write applies writes, in order. One that failed may still land, which is harmless.
+// Write applies writes, in order. One that failed may still arrive, which is harmless.
 func (s *Store) Write(writes []versioning.Write) []Written {
 	return s.writeEach(&s.specs.invalidate, batch{
 		items:     len(writes),

@@ -46,36 +46,36 @@ type EventKind uint8
 const (
 	// EventLoad: a loader returned. Op is "load" or "load_many"; Count is the
 	// number of keys. A missing row is no error.
-	EventLoad = EventKind(report.EventLoad)
+	EventLoad EventKind = EventKind(report.EventLoad)
 
 	// EventRedisCall: a round trip ended, with Duration and Err. Op is "fetch",
 	// "store", "write", "heartbeat", "sweep" or "filter".
-	EventRedisCall = EventKind(report.EventRedisCall)
+	EventRedisCall EventKind = EventKind(report.EventRedisCall)
 
 	// EventMessage: a write was heard and applied. Op is "update", "delete",
 	// "tag" or "clear". Duration is the delay from Redis's clock to this node's.
-	EventMessage = EventKind(report.EventMessage)
+	EventMessage EventKind = EventKind(report.EventMessage)
 
 	// EventGap: messages were missed, so local entries must be checked again.
-	EventGap = EventKind(report.EventGap)
+	EventGap EventKind = EventKind(report.EventGap)
 
 	// EventSweep: a sweep ended after Duration, and dropped Count outdated entries.
-	EventSweep = EventKind(report.EventSweep)
+	EventSweep EventKind = EventKind(report.EventSweep)
 
 	// EventDeferred: a write to Key was queued because of Err. Op is as in
 	// EventMessage.
-	EventDeferred = EventKind(report.EventDeferred)
+	EventDeferred EventKind = EventKind(report.EventDeferred)
 
 	// EventReplayed: Count queued writes reached Redis.
-	EventReplayed = EventKind(report.EventReplayed)
+	EventReplayed EventKind = EventKind(report.EventReplayed)
 
 	// EventFault: the fault named by Op began, with Err, or ended, with none.
 	// Op is "redis", "subscription", "publish", "partitions", "breaker" or "filter".
-	EventFault = EventKind(report.EventFault)
+	EventFault EventKind = EventKind(report.EventFault)
 
 	// EventAuditMismatch: the cached value of Key differs from the database
 	// for longer than the bound. Some write was not reported.
-	EventAuditMismatch = EventKind(report.EventAuditMismatch)
+	EventAuditMismatch EventKind = EventKind(report.EventAuditMismatch)
 )
 
 var eventNames = [...]string{

@@ -15,10 +15,10 @@ const (
 	// Checked asks Redis for the key's version even if the local tier has a
 	// fresh value, and reads the database if Redis does not answer. The read
 	// then sees every write that reached Redis before it began.
-	Checked = ReadOption(read.Checked)
+	Checked ReadOption = ReadOption(read.Checked)
 
 	// CachedOnly never loads. A key in neither tier gets [ErrNotCached].
-	CachedOnly = ReadOption(read.CachedOnly)
+	CachedOnly ReadOption = ReadOption(read.CachedOnly)
 )
 
 // A Source is where a read's answer came from.
@@ -26,11 +26,11 @@ type Source uint8
 
 // The sources. The zero Source means that there was no answer.
 const (
-	SourceLocal    = Source(state.SourceLocal)    // the local tier, perhaps after a version check
-	SourceRedis    = Source(state.SourceRedis)    // Redis, or its Bloom filter
-	SourceDatabase = Source(state.SourceDatabase) // the loader
-	SourceStale    = Source(state.SourceStale)    // the last value, under Loader.StaleOnError
-	SourceFallback = Source(state.SourceFallback) // Loader.Fallback
+	SourceLocal    Source = Source(state.SourceLocal)    // the local tier, perhaps after a version check
+	SourceRedis    Source = Source(state.SourceRedis)    // Redis, or its Bloom filter
+	SourceDatabase Source = Source(state.SourceDatabase) // the loader
+	SourceStale    Source = Source(state.SourceStale)    // the last value, under Loader.StaleOnError
+	SourceFallback Source = Source(state.SourceFallback) // Loader.Fallback
 )
 
 var sourceNames = [...]string{"none", "local", "redis", "database", "stale", "fallback"}

@@ -24,7 +24,7 @@ import (
 // cached value.
 //
 // Transact returns fn's error and no other. If fn fails or panics, its commit
-// may yet land, so the marks stay for Consistency.UpdateTimeout and a second.
+// may yet happen, so the marks stay for Consistency.UpdateTimeout and a second.
 //
 // A context that is used after its Transact has ended still fills nothing, and
 // its writes invalidate at once.

@@ -36,7 +36,7 @@ func (c Catalog) Checkout(ctx context.Context, items []Item) (products []Product
 		products, err = c.Repo.TakeItems(ctx, items)
 		if errors.Is(err, ErrOutOfStock) || errors.Is(err, ErrNoProduct) {
 			// Nothing was committed. Given an error, Transact would have to assume
-			// that a commit may yet land, and cache these products only briefly.
+			// that a commit may yet happen, and cache these products only briefly.
 			refusal, err = err, nil
 		}
 		return err

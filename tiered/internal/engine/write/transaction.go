@@ -226,7 +226,7 @@ func (tx *transaction) close(failed bool) []*pending {
 
 // finishMarks makes the writes of a transaction that has ended, and removes its
 // marks. If it failed, nobody can tell a rollback from a commit whose answer was
-// lost and which may still land, so those marks stay until they expire.
+// lost and which may still arrive, so those marks stay until they expire.
 func (w *Writer) finishMarks(ctx context.Context, marks []*mark) {
 	var known, inDoubt []*mark
 	for _, m := range marks {
