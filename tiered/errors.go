@@ -8,33 +8,33 @@ import (
 // Errors come wrapped with their cause. Match them with [errors.Is].
 var (
 	// ErrNotFound means that the database has no such row. Loaders return it too.
-	ErrNotFound = errs.NotFound
+	ErrNotFound = errs.ErrNotFound
 
 	// ErrNotCached is the answer to a [CachedOnly] read that would need a load.
-	ErrNotCached = errs.NotCached
+	ErrNotCached = errs.ErrNotCached
 
 	// ErrDeferred means that a write took effect on this node but Redis could
 	// not be told yet. The write is queued and needs no retry. From Close it
 	// means that queued writes were never sent.
-	ErrDeferred = errs.Deferred
+	ErrDeferred = errs.ErrDeferred
 
 	// ErrUnavailable means that a call which needs Redis could not reach it.
-	ErrUnavailable = errs.Unavailable
+	ErrUnavailable = errs.ErrUnavailable
 
 	// ErrOverloaded means that a limit in [LoaderOptions] refused a load.
-	ErrOverloaded = errs.Overloaded
+	ErrOverloaded = errs.ErrOverloaded
 
 	// ErrStale accompanies a value served under Loader.StaleOnError.
-	ErrStale = errs.Stale
+	ErrStale = errs.ErrStale
 
 	// ErrLoadCycle means that a loader asked for a key whose load waits for it.
-	ErrLoadCycle = errs.LoadCycle
+	ErrLoadCycle = errs.ErrLoadCycle
 
 	// ErrTooLarge means that a key, tag or batch is past its limit.
-	ErrTooLarge = errs.TooLarge
+	ErrTooLarge = errs.ErrTooLarge
 
 	// ErrClosed is the answer to calls after Close.
-	ErrClosed = errs.Closed
+	ErrClosed = errs.ErrClosed
 )
 
 // Limits on input.

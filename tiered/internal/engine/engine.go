@@ -112,10 +112,10 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 	e.Writer = &write.Writer{Config: cfg, State: e.State, Store: e.store, Values: e.values, Report: e.Report, Tasks: e.tasks, Wake: wake}
 	e.Reader = &read.Reader{
 		Config: cfg, State: e.State, Store: e.store, Loader: e.loader, Values: e.values, Report: e.Report, Tasks: e.tasks, Wake: wake,
-		ErrNotFound: errs.NotFound,
+		ErrNotFound: errs.ErrNotFound,
 	}
 	if cfg.NotFound != nil {
-		e.Reader.ErrNotFound = fmt.Errorf("%w: %w", errs.NotFound, cfg.NotFound)
+		e.Reader.ErrNotFound = fmt.Errorf("%w: %w", errs.ErrNotFound, cfg.NotFound)
 	}
 	if cfg.Consistency.AuditRate > 0 {
 		auditor := &upkeep.Auditor{Config: cfg, Reader: e.Reader, Loader: e.loader, Report: e.Report, Tasks: e.tasks}

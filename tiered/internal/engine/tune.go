@@ -10,7 +10,7 @@ import (
 // Resize changes the bound of the local tier.
 func (e *Engine) Resize(bound int64) error {
 	if e.Closed() {
-		return errs.Closed
+		return errs.ErrClosed
 	}
 	if err := e.State.Resize(bound); err != nil {
 		return fmt.Errorf("tiered: Resize: %w", err)
@@ -21,7 +21,7 @@ func (e *Engine) Resize(bound int64) error {
 // SetTTL changes the default lifetimes. Zero leaves one as it is.
 func (e *Engine) SetTTL(local, remote time.Duration) error {
 	if e.Closed() {
-		return errs.Closed
+		return errs.ErrClosed
 	}
 	if local < 0 || remote < 0 {
 		return fmt.Errorf("tiered: SetTTL: a TTL must not be negative, but got %v and %v", local, remote)

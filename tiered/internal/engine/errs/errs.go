@@ -8,17 +8,17 @@ import (
 	"strconv"
 )
 
-// Each of these is tiered's error of the same name with "Err" in front.
+// Each of these is tiered's error of the same name.
 var (
-	NotFound    = errors.New("tiered: not found")
-	NotCached   = errors.New("tiered: not cached")
-	Deferred    = errors.New("tiered: Redis has not been told of the write")
-	Unavailable = errors.New("tiered: Redis is unavailable")
-	Overloaded  = errors.New("tiered: the loader is overloaded")
-	Stale       = errors.New("tiered: the value is stale")
-	LoadCycle   = errors.New("tiered: a load needs its own result")
-	TooLarge    = errors.New("tiered: too large")
-	Closed      = errors.New("tiered: the cache is closed")
+	ErrNotFound    = errors.New("tiered: not found")
+	ErrNotCached   = errors.New("tiered: not cached")
+	ErrDeferred    = errors.New("tiered: Redis has not been told of the write")
+	ErrUnavailable = errors.New("tiered: Redis is unavailable")
+	ErrOverloaded  = errors.New("tiered: the loader is overloaded")
+	ErrStale       = errors.New("tiered: the value is stale")
+	ErrLoadCycle   = errors.New("tiered: a load needs its own result")
+	ErrTooLarge    = errors.New("tiered: too large")
+	ErrClosed      = errors.New("tiered: the cache is closed")
 )
 
 // Limits on input.
@@ -31,7 +31,7 @@ const (
 // CheckLength refuses a name that is too long. What says whether it is a "key" or a "tag".
 func CheckLength(what, name string) error {
 	if len(name) > MaxKeyBytes {
-		return fmt.Errorf("%w: a %s of %d bytes, and the limit is %d", TooLarge, what, len(name), MaxKeyBytes)
+		return fmt.Errorf("%w: a %s of %d bytes, and the limit is %d", ErrTooLarge, what, len(name), MaxKeyBytes)
 	}
 	return nil
 }
@@ -39,7 +39,7 @@ func CheckLength(what, name string) error {
 // CheckBatch refuses a batch of too many keys.
 func CheckBatch(keys int) error {
 	if keys > MaxBatchKeys {
-		return fmt.Errorf("%w: a batch of %d keys, and the limit is %d", TooLarge, keys, MaxBatchKeys)
+		return fmt.Errorf("%w: a batch of %d keys, and the limit is %d", ErrTooLarge, keys, MaxBatchKeys)
 	}
 	return nil
 }
@@ -70,10 +70,10 @@ func Quote(name string) string {
 	return strconv.Quote(name)
 }
 
-// NotStale returns err, but not matching Stale. That error promises a value, so
+// NotStale returns err, but not matching ErrStale. That error promises a value, so
 // it must not reach a caller through a loader that got it from another read.
 func NotStale(err error) error {
-	if errors.Is(err, Stale) {
+	if errors.Is(err, ErrStale) {
 		return notStale{err}
 	}
 	return err
@@ -82,5 +82,5 @@ func NotStale(err error) error {
 type notStale struct{ cause error }
 
 func (e notStale) Error() string        { return "tiered: the loader's own read failed: " + e.cause.Error() }
-func (e notStale) Is(target error) bool { return target != Stale && errors.Is(e.cause, target) }
+func (e notStale) Is(target error) bool { return target != ErrStale && errors.Is(e.cause, target) }
 func (e notStale) As(target any) bool   { return errors.As(e.cause, target) }

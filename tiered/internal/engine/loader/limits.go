@@ -18,9 +18,9 @@ import (
 )
 
 var (
-	errBreakerOpen = fmt.Errorf("%w: its circuit breaker is open", errs.Overloaded)
-	errTooMany     = fmt.Errorf("%w: Loader.MaxConcurrent loads are running", errs.Overloaded)
-	errTooFast     = fmt.Errorf("%w: loads exceed Loader.MaxPerSecond", errs.Overloaded)
+	errBreakerOpen = fmt.Errorf("%w: its circuit breaker is open", errs.ErrOverloaded)
+	errTooMany     = fmt.Errorf("%w: Loader.MaxConcurrent loads are running", errs.ErrOverloaded)
+	errTooFast     = fmt.Errorf("%w: loads exceed Loader.MaxPerSecond", errs.ErrOverloaded)
 
 	// errNotCounted is the outcome to record for a load that the breaker is to ignore.
 	errNotCounted = errors.New("not counted")
@@ -51,7 +51,7 @@ func newLimits(o *config.Loader, r *report.Reporter) *limits {
 			ReadyToTrip: func(n gobreaker.Counts) bool { return int64(n.ConsecutiveFailures) >= int64(o.BreakAfter) },
 			// These errors say nothing about the health of the database.
 			IsExcluded: func(err error) bool {
-				return errors.Is(err, errNotCounted) || errors.Is(err, errs.Closed) || errors.Is(err, errs.Overloaded)
+				return errors.Is(err, errNotCounted) || errors.Is(err, errs.ErrClosed) || errors.Is(err, errs.ErrOverloaded)
 			},
 			OnStateChange: func(_ string, _, to gobreaker.State) {
 				switch to {
@@ -98,7 +98,7 @@ func (l *limits) admit(life context.Context, nested bool) (release func(), recor
 		}
 	}
 	if life.Err() != nil {
-		err = errs.Closed
+		err = errs.ErrClosed
 	} else if err != nil {
 		l.report.Overloaded(err)
 	}

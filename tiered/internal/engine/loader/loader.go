@@ -123,7 +123,7 @@ func (l *Loader) loadMany(ctx context.Context, b scope.Batch, keys []state.Key) 
 }
 
 func (l *Loader) isNotFound(err error) bool {
-	return errors.Is(err, errs.NotFound) || l.cfg.NotFound != nil && errors.Is(err, l.cfg.NotFound)
+	return errors.Is(err, errs.ErrNotFound) || l.cfg.NotFound != nil && errors.Is(err, l.cfg.NotFound)
 }
 
 const who = "tiered: the loader"
@@ -174,7 +174,7 @@ func (l *Loader) runShared(ctx context.Context, load func() error) error {
 	case returned:
 		return err
 	case l.life.Err() != nil:
-		return errs.Closed
+		return errs.ErrClosed
 	}
 	return fmt.Errorf("%s did not return within Loader.Timeout (%v): %w", who, l.cfg.Loader.Timeout, err)
 }

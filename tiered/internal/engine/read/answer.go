@@ -53,7 +53,7 @@ func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answ
 		return r.Serve(ctx, o.Entry, o.Source)
 	}
 	r.failed(ctx, o.Err)
-	if o.Source != state.SourceDatabase || errors.Is(o.Err, errs.Closed) {
+	if o.Source != state.SourceDatabase || errors.Is(o.Err, errs.ErrClosed) {
 		return Answer{Err: o.Err}
 	}
 
@@ -65,10 +65,10 @@ func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answ
 		within.Load().Read(0)
 		counts.StaleServed.Add(1)
 		a := r.Serve(ctx, e, state.SourceStale)
-		a.Err = fmt.Errorf("%w: %w", errs.Stale, o.Err)
+		a.Err = fmt.Errorf("%w: %w", errs.ErrStale, o.Err)
 		return a
 	}
-	if fallback := r.Config.Loader.Fallback; fallback != nil && errors.Is(o.Err, errs.Overloaded) && !wrote(nil) {
+	if fallback := r.Config.Loader.Fallback; fallback != nil && errors.Is(o.Err, errs.ErrOverloaded) && !wrote(nil) {
 		within.Load().Read(0)
 		counts.Fallbacks.Add(1)
 		v, err := fallback(ctx, *k)
@@ -80,7 +80,7 @@ func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answ
 // failed is told of a read's error. A loader that makes do without the value
 // builds something incomplete, which is cached for one bound only.
 func (r *Reader) failed(ctx context.Context, err error) {
-	if !errors.Is(err, errs.NotCached) { // the loader asked for that
+	if !errors.Is(err, errs.ErrNotCached) { // the loader asked for that
 		scope.From(ctx).Load().Read(r.Config.MaxStaleness)
 	}
 }

@@ -31,7 +31,7 @@ func (r *Reader) GetMany(ctx context.Context, keys []state.Key, failed error) ([
 		switch a := r.answer(ctx, &keys[i], out[i]); {
 		case a.Err == nil || a.Source == state.SourceStale:
 			answers[i], stale = a, cmp.Or(stale, a.Err)
-		case !errors.Is(a.Err, errs.NotFound):
+		case !errors.Is(a.Err, errs.ErrNotFound):
 			failed = cmp.Or(failed, a.Err)
 		}
 	}

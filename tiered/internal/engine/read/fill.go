@@ -26,7 +26,7 @@ func (r *Reader) toLoad(q *request) (misses []miss) {
 		switch {
 		case m.next != stepLoad:
 		case q.mode&CachedOnly != 0, q.read.IsRefresh() && m.lease == "" && r.Store != nil:
-			r.State.Finish(m.Flight, state.Outcome{Err: errs.NotCached})
+			r.State.Finish(m.Flight, state.Outcome{Err: errs.ErrNotCached})
 		default:
 			misses = append(misses, m)
 		}

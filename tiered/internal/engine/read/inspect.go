@@ -72,7 +72,7 @@ func (r *Reader) inspectRedis(keys []state.Key, queries []remote.Query, trusted 
 		}
 	}
 	if failure != nil {
-		return fmt.Errorf("%w: %w", errs.Unavailable, failure)
+		return fmt.Errorf("%w: %w", errs.ErrUnavailable, failure)
 	}
 	return nil
 }

@@ -61,7 +61,7 @@ func (r *Reader) Read(ctx context.Context, keys []state.Key, mode Mode, out []st
 		return err
 	}
 	if !r.Tasks.Begin() {
-		return errs.Closed
+		return errs.ErrClosed
 	}
 
 	// Each key gets a fresh entry, another read's flight or a flight of its own.

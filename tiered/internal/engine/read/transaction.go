@@ -24,7 +24,7 @@ func (r *Reader) readInTransaction(ctx context.Context, tx scope.Transaction, ke
 		if out[i] = within.Memo().Get(r.State.LoadKey(&keys[i])); out[i].Entry != nil {
 			continue
 		}
-		if out[i].Err = errs.NotCached; !tx.Wrote(r.Config.Name, keys[i].Name, nil) {
+		if out[i].Err = errs.ErrNotCached; !tx.Wrote(r.Config.Name, keys[i].Name, nil) {
 			unwritten = append(unwritten, i)
 		}
 	}

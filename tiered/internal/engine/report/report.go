@@ -91,7 +91,7 @@ func (r *Reporter) Loaded(op string, keys int, took time.Duration, err error) {
 	r.Counts.LoadTime.Add(int64(took))
 	if _, panicked := errors.AsType[*loads.Panic](err); panicked {
 		r.warn("the loader panicked", "", err)
-	} else if err != nil && !errors.Is(err, errs.Closed) {
+	} else if err != nil && !errors.Is(err, errs.ErrClosed) {
 		r.warn("loads are failing", "", err)
 	}
 	if err != nil {

@@ -16,9 +16,9 @@ func TestEntryIsServedForAsLongAsHeartbeatsProveIt(t *testing.T) {
 	script(t, func(n node) {
 		n.finish(n.miss(), "v", 1)
 		n.beatFor(10*bound, 1)
-		time.Sleep(bound - 1)
+		time.Sleep(bound - time.Nanosecond)
 		n.serves("v")
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		n.serves("")
 		require.NotNil(n, n.StaleOnError(&key))
 	})

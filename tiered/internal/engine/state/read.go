@@ -61,7 +61,7 @@ func (s *State) Cycles(within *loads.Call[LoadKey], keys []Key) (cycles map[stri
 	}
 	cycles = map[string]error{}
 	for _, k := range within.Repeated(func(k LoadKey) bool { return asked[k] }) {
-		cycles[k.name] = fmt.Errorf("%w: key %s", errs.LoadCycle, errs.Quote(k.name))
+		cycles[k.name] = fmt.Errorf("%w: key %s", errs.ErrLoadCycle, errs.Quote(k.name))
 	}
 	return cycles
 }

@@ -65,7 +65,7 @@ func (f *FilterBuilder) Run() {
 		switch err := f.build(life, false); {
 		case f.Tasks.Stopped():
 			return
-		case err == nil || errors.Is(err, remote.ErrBuildLost) || errors.Is(err, errs.Unavailable):
+		case err == nil || errors.Is(err, remote.ErrBuildLost) || errors.Is(err, errs.ErrUnavailable):
 			rest = buildRest
 		default:
 			f.Report.SetFault(report.FaultFilter, err)
@@ -89,10 +89,10 @@ func (f *FilterBuilder) due() bool {
 func (f *FilterBuilder) Rebuild(ctx context.Context) (err error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	defer context.AfterFunc(f.Tasks.Context(), func() { cancel(errs.Closed) })()
+	defer context.AfterFunc(f.Tasks.Context(), func() { cancel(errs.ErrClosed) })()
 	for range rebuildAttempts {
 		if f.Tasks.Stopped() {
-			return errs.Closed
+			return errs.ErrClosed
 		}
 		if err = f.build(ctx, true); !errors.Is(err, remote.ErrBuildLost) {
 			break
@@ -134,7 +134,7 @@ func buildError(err error) error {
 	if errors.Is(err, remote.ErrBuildLost) {
 		return fmt.Errorf("tiered: %w", err)
 	}
-	return fmt.Errorf("%w: %w", errs.Unavailable, err)
+	return fmt.Errorf("%w: %w", errs.ErrUnavailable, err)
 }
 
 // addKeys adds all of Filter.Keys to a build, and keeps the build alive meanwhile.

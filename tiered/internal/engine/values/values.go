@@ -116,7 +116,7 @@ func (p *Preparer) tagsOf(k *state.Key, v state.Value) ([]string, error) {
 	}
 	tags := slices.Clone(p.cfg.Values.Tags(*k, v))
 	if len(tags) > errs.MaxTags {
-		return nil, fmt.Errorf("%w: %d tags, and the limit is %d", errs.TooLarge, len(tags), errs.MaxTags)
+		return nil, fmt.Errorf("%w: %d tags, and the limit is %d", errs.ErrTooLarge, len(tags), errs.MaxTags)
 	}
 	for _, tag := range tags {
 		if err := errs.CheckLength("tag", tag); err != nil {

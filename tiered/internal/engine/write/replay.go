@@ -73,7 +73,7 @@ func (w *Writer) Flush() error {
 	if left == 0 {
 		return nil
 	}
-	err := fmt.Errorf("%w: %d left unsent at Close; other nodes may serve the old values until their TTL", errs.Deferred, left)
+	err := fmt.Errorf("%w: %d left unsent at Close; other nodes may serve the old values until their TTL", errs.ErrDeferred, left)
 	w.Report.Lost(err)
 	return err
 }

@@ -158,7 +158,7 @@ func (tx *transaction) mark(ctx context.Context, w *Writer, writes []versioning.
 	}
 	w.State.Wrote(sent)
 	if cause != nil && tx.explicit && w.Config.Consistency.RequireRedis {
-		return true, fmt.Errorf("%w: %w", errs.Unavailable, cause)
+		return true, fmt.Errorf("%w: %w", errs.ErrUnavailable, cause)
 	}
 	return true, nil
 }

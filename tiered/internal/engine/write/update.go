@@ -110,7 +110,7 @@ type update struct {
 // begin makes the first write. Unless it fails, the caller must call end.
 func (w *Writer) begin(ctx context.Context, k state.Key, op versioning.Op, requireRedis bool) (*update, error) {
 	if !w.Tasks.Begin() {
-		return nil, errs.Closed
+		return nil, errs.ErrClosed
 	}
 	u := &update{mark: newMark(k.Write(op))}
 	if w.Store != nil {
@@ -119,7 +119,7 @@ func (w *Writer) begin(ctx context.Context, k state.Key, op versioning.Op, requi
 		endSpan(u.first.Err)
 		if u.first.Err != nil && requireRedis {
 			w.Tasks.End()
-			return nil, fmt.Errorf("%w: %w", errs.Unavailable, u.first.Err)
+			return nil, fmt.Errorf("%w: %w", errs.ErrUnavailable, u.first.Err)
 		}
 	}
 	u.flight = w.State.BeginUpdate(&k)

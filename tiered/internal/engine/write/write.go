@@ -87,7 +87,7 @@ func (w *Writer) everywhere(op versioning.Op, name string) []versioning.Write {
 // invalidate makes writes that store no value. It goes through even if ctx has ended.
 func (w *Writer) invalidate(ctx context.Context, writes []versioning.Write) error {
 	if !w.Tasks.Begin() {
-		return errs.Closed
+		return errs.ErrClosed
 	}
 	defer w.Tasks.End()
 	if open, err := transactionOf(ctx).mark(ctx, w, writes); open {
@@ -121,7 +121,7 @@ func firstFailure(sent []state.Sent) error {
 // deferral returns the error for writes that had to be deferred, or nil if none was.
 func deferral(sent []state.Sent) error {
 	if cause := firstFailure(sent); cause != nil {
-		return fmt.Errorf("%w: %w", errs.Deferred, cause)
+		return fmt.Errorf("%w: %w", errs.ErrDeferred, cause)
 	}
 	return nil
 }
