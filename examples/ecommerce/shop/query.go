@@ -32,7 +32,8 @@ func ReadIDs(r *http.Request) ([]int64, error) {
 	return q.ids, err
 }
 
-func parseIDs(text string) ([]int64, error) {
+// ParseIDs parses up to [MaxListing] ids between commas.
+func ParseIDs(text string) ([]int64, error) {
 	if strings.Count(text, ",") >= MaxListing {
 		return nil, invalid("ids must name at most %d products", MaxListing)
 	}
@@ -88,7 +89,7 @@ func readListing(r *http.Request) (q listing, err error) {
 		return q, err
 	}
 	if query.Has("ids") {
-		q.ids, err = parseIDs(strings.Join(query["ids"], ","))
+		q.ids, err = ParseIDs(strings.Join(query["ids"], ","))
 		return q, err
 	}
 	q.limit = defaultLimit
