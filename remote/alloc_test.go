@@ -33,7 +33,8 @@ func TestHitAllocatesFiveTimesBeyondGoRedis(t *testing.T) {
 	ctx, pipe := t.Context(), f.client.Pipeline()
 	cmds := []redis.Cmder{
 		redis.NewIntCmd(ctx, "pttl", prefix+"value:s:k"),
-		redis.NewStringSliceCmd(ctx, "mget", prefix+"head", prefix+"version:k", prefix+"value:s:k"),
+		redis.NewStringCmd(ctx, "getrange", prefix+"value:s:k", 0, minRoomAlone),
+		redis.NewStringSliceCmd(ctx, "mget", prefix+"head", prefix+"version:k"),
 	}
 	bare := testing.AllocsPerRun(200, func() {
 		require.NoError(t, enqueue(ctx, pipe, cmds))

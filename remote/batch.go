@@ -9,9 +9,10 @@ const (
 	// itemsPerScript keeps each script to about a millisecond of the server's time.
 	itemsPerScript = 256
 
-	// A round trip carries this many items, or about this many bytes, at most.
+	// A round trip carries this many items, or about this many bytes, at most. Those
+	// are the bytes that it sends, and the room for values in its reply.
 	itemsPerRound = 1024
-	bytesPerRound = 4 << 20
+	bytesPerRound = 2 << 20
 
 	// A round trip gets one more budget for this many items, or bytes.
 	itemsPerBudget = 512
@@ -58,7 +59,7 @@ func (s *Store) do(sp *spec, b batch) {
 		}
 		if items > 0 {
 			extra := float64(items-1)/itemsPerBudget + float64(bytes)/bytesPerBudget
-			rd.groupByServer(budget + time.Duration(extra*float64(budget)).Truncate(time.Millisecond))
+			rd.groupByServer(budget+time.Duration(extra*float64(budget)).Truncate(time.Millisecond), bytes >= bulkyBytes)
 			s.roundTrip(sp, b, rd, timedOut)
 		}
 		rd.release()
@@ -73,7 +74,9 @@ func (s *Store) roundTrip(sp *spec, b batch, rd *round, timedOut map[string]erro
 		took, firstErr := time.Since(start), late
 		if late != nil {
 			rd.abandoned, timedOut[c.to.server] = true, late
-			s.noteTimeout(c.to, late)
+			if !c.to.bulky || c.to.class != classRead { // a slow transfer is no reason to stop small reads
+				s.noteTimeout(c.to, late)
+			}
 		}
 		for _, r := range c.requests {
 			res := result{err: late}

@@ -55,20 +55,20 @@ type result struct {
 	claims []versioning.Position // those that were sent
 
 	// From a plain read of values: one for each item.
-	ttls []redis.IntCmd
+	values []plainValue
 }
 
 // forItems returns the part of a result that concerns n items, from the first on.
 func (r result) forItems(sp *spec, first, n int) result {
 	width := itemFields
 	if sp.script == nil {
-		width = sp.plainKeys
+		width = 1
 	}
 	if r.fields != nil {
 		r.fields = r.fields[first*width:][:n*width]
 	}
-	if len(r.ttls) > 0 {
-		r.ttls = r.ttls[first:][:n]
+	if len(r.values) > 0 {
+		r.values = r.values[first:][:n]
 	}
 	return r
 }
@@ -76,7 +76,8 @@ func (r result) forItems(sp *spec, first, n int) result {
 // arguments builds a command in the untyped form that go-redis takes.
 type arguments struct {
 	args  []any
-	bytes int
+	bytes int // of args, and of the room for values in the reply
+	room  int // of a plain read: the most for any one value
 }
 
 func (a *arguments) text(values ...string) {
@@ -121,8 +122,8 @@ func (m *command) build(ctx context.Context, cmds []redis.Cmder) []redis.Cmder {
 		return append(cmds, m.cmd)
 	}
 	m.buildPlainRead(ctx, p)
-	for i := range m.plain.ttls {
-		cmds = append(cmds, &m.plain.ttls[i])
+	for i := range m.plain.values {
+		cmds = append(cmds, &m.plain.values[i].ttl, &m.plain.values[i].envelope)
 	}
 	return append(cmds, m.cmd)
 }

@@ -16,6 +16,7 @@ package remote
 //   - A batch is the items that a Store method was given (batch.go).
 //   - A request is those of its items that lie in one partition (round.go).
 //   - A call is its requests for one server. Calls wait in a queue for a sender,
-//     which sends all that it finds in one pipeline (queue.go, send.go).
+//     which sends all that it finds in one pipeline (queue.go, send.go). The
+//     caller waits for it within a budget (exchange.go, wait.go).
 //   - A command is one script or MGET in that pipeline. It serves the requests
 //     of any callers that have the same spec and partition (command.go).

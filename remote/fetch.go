@@ -24,6 +24,11 @@ type Query struct {
 	// With Young set, a value counts only if it was stored less than MaxAge ago.
 	Young  bool
 	MaxAge time.Duration
+
+	// Replace is a [Holder]'s lease that is to count as ended.
+	Replace string
+	// Brief asks for the answer Large in place of a long transfer.
+	Brief bool
 }
 
 // Mode says how far a fetch goes. With no flag it stops at the value.
@@ -48,8 +53,9 @@ const (
 	Found                 // see Envelope and TTL
 	Absent                // the filter, which lives for TTL, rules the key out
 	Leased                // the caller is to load; see Lease
-	Held                  // another load took the lease LeaseAge ago
+	Held                  // another load took the lease LeaseAge ago; see Holder
 	Missing               // there is no value, and no lease was asked for
+	Large                 // the query was Brief, and must be made again without that
 )
 
 // An Answer is Redis's reply to a [Query].
@@ -61,6 +67,7 @@ type Answer struct {
 	TTL      time.Duration
 	Lease    string
 	LeaseAge time.Duration
+	Holder   Holder
 	Damaged  bool // the miss was due to a value with no readable header
 }
 
@@ -87,27 +94,79 @@ func (s *Store) fetch(queries []Query, mode Mode, answers []Answer) []Answer {
 			pending[i] = i
 		}
 	}
-	for len(pending) > 0 {
-		pending = s.fetchByScript(queries, pending, mode, answers)
+	s.fetchByScript(queries, pending, mode, answers)
+	for i := range answers {
+		if answers[i].Status == Found {
+			s.sizes.saw(len(answers[i].Envelope))
+		}
 	}
 	return answers
 }
 
-// fetchByScript runs the script on some of the queries, and returns those that its reply had no room for.
-func (s *Store) fetchByScript(queries []Query, places []int, mode Mode, answers []Answer) (again []int) {
-	s.do(&s.specs.fetch[mode], batch{
-		items:     len(places),
-		partition: func(i int) int { return queries[places[i]].Partition },
-		item:      func(a *arguments, i int) { a.text(queries[places[i]].Name, queries[places[i]].condition()) },
-		done: func(i int, r result) {
-			if r.fields != nil && r.fields[0] == "again" {
-				again = append(again, places[i])
-			} else {
-				answers[places[i]] = parseAnswer(r)
-			}
-		},
-	})
-	return again
+const (
+	// fetchArguments is how many arguments fetch.lua takes for each key.
+	fetchArguments = 4
+
+	// maxFetchTries bounds the tries for a value that keeps outgrowing its room.
+	maxFetchTries = 8
+)
+
+var errGrowing = errors.New("the value grew each time that it was asked for")
+
+// fetchByScript runs the script on some of the queries, and again on those whose
+// values did not fit.
+func (s *Store) fetchByScript(queries []Query, places []int, mode Mode, answers []Answer) {
+	if len(places) == 0 {
+		return
+	}
+	var token string
+	if mode&TakeLease != 0 {
+		token = s.leaseToken(len(places))
+	}
+	var lengths []int // of the values at places, once they are known
+	for try := 0; try < maxFetchTries && len(places) > 0; try++ {
+		var again, againLengths []int
+		usual := s.sizes.room(len(places))
+		s.do(&s.specs.fetch[mode], batch{
+			items:     len(places),
+			partition: func(i int) int { return queries[places[i]].Partition },
+			item: func(a *arguments, i int) {
+				q, room := &queries[places[i]], usual
+				switch {
+				case mode&VersionOnly != 0:
+					room = 0
+				case lengths != nil:
+					room = lengths[i] + lengths[i]/8*try
+				}
+				a.text(q.Name, q.condition(), q.leaseTerms(token))
+				a.number(int64(room))
+				a.bytes += room
+			},
+			done: func(i int, r result) {
+				if r.fields == nil || r.fields[0] != "large" {
+					answers[places[i]] = s.parseAnswer(r)
+					return
+				}
+				length := int(min(number(r.fields[1]), 1<<maxRoomBits))
+				if queries[places[i]].Brief && length >= bulkyBytes {
+					s.sizes.saw(length)
+					answers[places[i]] = Answer{Status: Large, At: r.at}
+					return
+				}
+				answers[places[i]] = Answer{Err: errGrowing}
+				again, againLengths = append(again, places[i]), append(againLengths, length)
+			},
+		})
+		places, lengths = again, againLengths
+	}
+}
+
+// leaseTerms returns the argument of that name in fetch.lua.
+func (q *Query) leaseTerms(token string) string {
+	if token == "" || q.Replace == "" {
+		return token
+	}
+	return token + " " + q.Replace
 }
 
 // condition returns the argument of that name in fetch.lua.
@@ -126,7 +185,7 @@ func (q *Query) condition() string {
 	return string(appendTags(appendNumbers(b, epoch, q.Version, q.AsOf.Seq), q.Tags))
 }
 
-func parseAnswer(r result) Answer {
+func (s *Store) parseAnswer(r result) Answer {
 	switch {
 	case r.err != nil:
 		return Answer{Err: r.err}
@@ -144,7 +203,8 @@ func parseAnswer(r result) Answer {
 	case "lease":
 		a.Status, a.Lease = Leased, r.fields[1]
 	case "held":
-		a.Status, a.LeaseAge = Held, duration(r.fields[1])
+		a.Status = Held
+		a.Holder, a.LeaseAge = s.parseHolder(r.fields[1])
 	}
 	return a
 }
@@ -180,10 +240,12 @@ func (s *Store) Fill(fills []Fill) []Stored {
 	return s.fill(fills, func(f *Fill) int64 { return max(millis(f.TTL), 0) })
 }
 
-// Renew gives leases another LeaseLife. One that it fails to renew runs out,
-// and its value is not stored.
-func (s *Store) Renew(leases []Fill) {
-	s.fill(leases, func(*Fill) int64 { return -millis(s.cfg.LeaseLife) })
+// fill appends one key's arguments for fill.lua.
+func (a *arguments) fill(f *Fill, life int64) {
+	a.text(f.Name, f.Lease)
+	a.number(life)
+	a.blob(f.Sealed)
+	a.number(int64(f.Settled))
 }
 
 func (s *Store) fill(fills []Fill, life func(*Fill) int64) []Stored {
@@ -191,12 +253,7 @@ func (s *Store) fill(fills []Fill, life func(*Fill) int64) []Stored {
 	s.do(&s.specs.fill, batch{
 		items:     len(fills),
 		partition: func(i int) int { return fills[i].Partition },
-		item: func(a *arguments, i int) {
-			a.text(fills[i].Name, fills[i].Lease)
-			a.number(life(&fills[i]))
-			a.blob(fills[i].Sealed)
-			a.number(int64(fills[i].Settled))
-		},
+		item:      func(a *arguments, i int) { a.fill(&fills[i], life(&fills[i])) },
 		done: func(i int, r result) {
 			if stored[i].Err = r.err; r.fields != nil {
 				stored[i] = Stored{At: r.at, Version: number(r.fields[0]), TTL: duration(r.fields[1])}

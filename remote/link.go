@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -23,6 +24,7 @@ type Link struct {
 
 	bounded   atomic.Pointer[boundedClient]
 	deadlines [classes]atomic.Pointer[deadline]
+	waryUntil atomic.Pointer[time.Time]
 	pipelines sync.Pool // of *pipeline
 
 	mu     sync.Mutex

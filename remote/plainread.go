@@ -50,6 +50,7 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 	} else if queries[0].Version != 0 {
 		sp = &s.specs.plainVersion
 	}
+	room := s.sizes.room(1)
 	s.do(sp, batch{
 		items:     len(queries),
 		partition: func(i int) int { return queries[i].Partition },
@@ -61,9 +62,10 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 			}
 			keys, split := p.versionPrefix+name+p.valuePrefix+name, len(p.versionPrefix)+len(name)
 			a.text(keys[:split], keys[split:]) // one allocation for both
+			a.bytes, a.room = a.bytes+room, room
 		},
 		done: func(i int, r result) {
-			if answers[i] = plainAnswer(&queries[i], r); answers[i].Status == Missing {
+			if answers[i] = plainAnswer(&queries[i], r, room); answers[i].Status == Missing {
 				rest = append(rest, i)
 			}
 		},
@@ -71,9 +73,9 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 	return rest
 }
 
-// plainAnswer decides a query from a plain read's fields, which are the version
-// key and the value. Missing means that the script must be asked.
-func plainAnswer(q *Query, r result) Answer {
+// plainAnswer decides a query from a plain read's result, whose one field is the
+// version key. Missing means that the script must be asked.
+func plainAnswer(q *Query, r result, room int) Answer {
 	switch {
 	case r.err != nil:
 		return Answer{Err: r.err}
@@ -82,13 +84,16 @@ func plainAnswer(q *Query, r result) Answer {
 		if number(r.fields[0]) == q.Version && r.allows(q.AsOf.Epoch, q.AsOf.Seq, len(q.Tags) > 0) {
 			return Answer{Status: Same, At: r.at}
 		}
-	default:
-		e, ok := parseEnvelope(r.fields[1])
+	case len(r.values) > 0 && len(r.values[0].envelope.Val()) <= room: // a longer one was cut short
+		// The value was read before the version key and the head, and is judged by
+		// what it says of itself. So it was valid when they were read.
+		envelope := r.values[0].envelope.Val()
+		e, ok := parseEnvelope(envelope)
 		// The TTL was read first. If the value is newer than that, so is its whole life.
-		ttl := min(fromMillis(r.ttls[0].Val()), e.life)
+		ttl := min(fromMillis(r.values[0].ttl.Val()), e.life)
 		_, tags := cutOrigin(e.sealed)
 		if ok && ttl > 0 && e.version == number(r.fields[0]) && r.allows(e.epoch, e.basis, !strings.HasPrefix(tags, " ")) {
-			return Answer{Status: Found, At: r.at, Envelope: r.fields[1], TTL: ttl}
+			return Answer{Status: Found, At: r.at, Envelope: envelope, TTL: ttl}
 		}
 	}
 	return Answer{Status: Missing}
@@ -100,18 +105,26 @@ const (
 	versionAndValueKeys = 2
 )
 
-// plainCommands is what one plain read sends: a PTTL for each value, then the MGET.
+// plainCommands is what one plain read sends: two commands for each value, then
+// an MGET of the head and the version keys.
 type plainCommands struct {
-	ttls []redis.IntCmd
-	mget redis.StringSliceCmd
+	values []plainValue
+	mget   redis.StringSliceCmd
 
 	// claim is the furthest position that the node had seen. It is zero, which no
 	// head includes, unless there was exactly one: only a script can check more.
 	claim versioning.Position
 
 	// Room for the read of one value, so that all of it is a single allocation.
-	oneTTL  [1]redis.IntCmd
-	oneArgs [6]any // "mget" head version value "pttl" value
+	oneValue [1]plainValue
+	oneArgs  [9]any // "mget" head version "pttl" value "getrange" value 0 room
+}
+
+// A plainValue is the PTTL and the GETRANGE of one value. Unlike MGET, GETRANGE
+// bounds its reply.
+type plainValue struct {
+	ttl      redis.IntCmd
+	envelope redis.StringCmd
 }
 
 func (m *command) buildPlainRead(ctx context.Context, p *partition) {
@@ -125,18 +138,22 @@ func (m *command) buildPlainRead(ctx context.Context, p *partition) {
 	}
 
 	// The arguments of all the commands are parts of one slice.
-	args := slices.Grow(c.oneArgs[:0], 2+m.spec.plainKeys*m.items+2*values)
+	args := slices.Grow(c.oneArgs[:0], 2+m.items+6*values)
 	args = append(args, "mget", p.head)
 	for _, r := range m.requests {
-		args = append(args, r.args...)
+		for i := 0; i < len(r.args); i += m.spec.plainKeys {
+			args = append(args, r.args[i])
+		}
 	}
 	c.mget = *redis.NewStringSliceCmd(ctx, slices.Clip(args)...)
-	keys := args[2:]
 
-	c.ttls = slices.Grow(c.oneTTL[:0], values)[:values]
-	for i := range c.ttls {
-		args = append(args, "pttl", keys[2*i+1])
-		c.ttls[i] = *redis.NewIntCmd(ctx, slices.Clip(args[len(args)-2:])...)
+	c.values = slices.Grow(c.oneValue[:0], values)
+	for _, r := range m.requests {
+		for i := 1; values > 0 && i < len(r.args); i += versionAndValueKeys {
+			args = append(args, "pttl", r.args[i], "getrange", r.args[i], 0, boxedRoom(r.room))
+			own := slices.Clip(args[len(args)-6:])
+			c.values = append(c.values, plainValue{*redis.NewIntCmd(ctx, own[:2:2]...), *redis.NewStringCmd(ctx, own[2:]...)})
+		}
 	}
 	m.plain, m.cmd = c, &c.mget
 }
@@ -151,5 +168,5 @@ func (c *plainCommands) parse(reply []string) result {
 	if !ok || !h.at.Includes(c.claim) {
 		return result{}
 	}
-	return result{head: h, fields: reply[1:], ttls: c.ttls}
+	return result{head: h, fields: reply[1:], values: c.values}
 }

@@ -1,10 +1,6 @@
 package remote
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"os"
 	"slices"
 	"time"
 )
@@ -24,11 +20,13 @@ type queue struct {
 	waiting []*call
 	senders int // under way, overdue or not
 	overdue int // senders with a caller that has stopped waiting
+	answers int // round trips that have succeeded
 }
 
 type queueID struct {
 	server string
 	class  class
+	bulky  bool // its calls are large, and small ones are not to wait behind them
 }
 
 // A class keeps calls apart that should not wait behind each other.
@@ -47,10 +45,15 @@ const (
 	maxSenders    = 8   // of a queue, counting the overdue
 	maxPipeline   = 128 // calls in one round trip
 
+	// A call of this many bytes goes to a bulky queue.
+	bulkyBytes = 256 << 10
+
 	// minTimeout is the least time that a sender gives a connection to answer.
 	// go-redis closes a connection that times out, and doing so on every missed
 	// budget would flood a slow server with new ones.
 	minTimeout = time.Second
+	// minHeartbeatTimeout lets a heartbeat complete even a very slow handshake.
+	minHeartbeatTimeout = 3 * time.Second
 )
 
 // A call is one caller's requests for one server.
@@ -58,11 +61,15 @@ type call struct {
 	to       queueID
 	requests []*request
 	budget   time.Duration
+	bytes    int
 	done     chan struct{}
 
 	// Guarded by Link.mu.
-	queue  *queue  // valid until the sender has finished
-	sender *sender // nil while queued
+	queue     *queue  // valid until the sender has finished
+	sender    *sender // nil while queued
+	abandoned bool
+	// The queue's answers when the caller last looked, and when the call left it.
+	answersSeen, answersAhead int
 }
 
 // A sender stands for one round trip. Its fields are guarded by Link.mu.
@@ -87,23 +94,48 @@ func (l *Link) submit(c *call) {
 	if c.queue = l.queues[c.to]; c.queue == nil {
 		c.queue = l.openQueueLocked(c.to)
 	}
+	c.sender, c.answersSeen = nil, c.queue.answers
 	c.queue.waiting = append(c.queue.waiting, c)
 	l.startSenderLocked(c.queue)
 }
 
-// abandon gives up on a call whose budget has run out. A call that is still
-// waiting is never sent. One that is under way makes its sender overdue.
-func (l *Link) abandon(c *call) {
+// advanced reports whether, since it was last asked, Redis has answered a round
+// trip that one of the calls was waiting behind.
+func (l *Link) advanced(calls []call) (advanced bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for i := range calls {
+		c := &calls[i]
+		if c.abandoned {
+			continue
+		}
+		answers := c.answersAhead
+		if c.sender == nil {
+			answers = c.queue.answers
+		}
+		advanced, c.answersSeen = advanced || answers != c.answersSeen, answers
+	}
+	return advanced
+}
+
+// abandon gives up on a call whose budget has run out, and returns false if it
+// is done after all. A call that is still waiting is never sent. One that is under
+// way makes its sender overdue.
+func (l *Link) abandon(c *call) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch s := c.sender; {
 	case s == nil:
 		c.queue.waiting = slices.DeleteFunc(c.queue.waiting, func(queued *call) bool { return queued == c })
-	case !s.overdue && !s.finished:
+	case s.finished:
+		return false
+	case !s.overdue:
 		s.overdue = true
 		c.queue.overdue++
 		l.startSenderLocked(c.queue)
 	}
+	c.abandoned = true
+	return true
 }
 
 // startSenderLocked starts a sender if calls are waiting and there is room for
@@ -120,13 +152,16 @@ func (q *queue) takeLocked() (*sender, []*call) {
 	if len(q.waiting) == 0 || q.senders >= maxSenders || q.senders-q.overdue >= activeSenders {
 		return nil, nil
 	}
-	n := min(len(q.waiting), maxPipeline)
+	n, bytes := 1, q.waiting[0].bytes
+	for ; n < min(len(q.waiting), maxPipeline) && bytes+q.waiting[n].bytes <= bytesPerRound; n++ {
+		bytes += q.waiting[n].bytes
+	}
 	calls := q.waiting[:n:n]
 	q.waiting = q.waiting[n:]
 	q.senders++
 	s := &sender{}
 	for _, c := range calls {
-		c.sender = s
+		c.sender, c.answersAhead = s, q.answers
 	}
 	return s, calls
 }
@@ -136,21 +171,38 @@ func (q *queue) takeLocked() (*sender, []*call) {
 func (l *Link) serve(q *queue, s *sender, calls []*call) {
 	for s != nil {
 		timeout := minTimeout
+		if calls[0].to.class == classHeartbeat {
+			timeout = minHeartbeatTimeout
+		}
 		for _, c := range calls {
 			timeout = max(timeout, c.budget)
 		}
 		sent := calls
 		l.send(sent, timeout)
-		s, calls = l.finishSender(q, s)
+		s, calls = l.finishSender(q, s, sent[0].err() == nil)
 		for _, c := range sent {
-			close(c.done)
+			c.finish()
+		}
+	}
+}
+
+// finish hands a call's results to its caller, or cleans up after one that has
+// left. Its sender has finished, so the call can no longer be abandoned.
+func (c *call) finish() {
+	if !c.abandoned {
+		close(c.done)
+		return
+	}
+	for _, r := range c.requests {
+		if r.spec.script == fetchScript {
+			r.spec.store.giveBackLeases(r)
 		}
 	}
 }
 
 // finishSender records that a round trip is over. If calls are waiting, it returns
 // them and their sender, and the caller must serve them.
-func (l *Link) finishSender(q *queue, s *sender) (*sender, []*call) {
+func (l *Link) finishSender(q *queue, s *sender, answered bool) (*sender, []*call) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s.finished = true
@@ -158,78 +210,13 @@ func (l *Link) finishSender(q *queue, s *sender) (*sender, []*call) {
 	if s.overdue {
 		q.overdue--
 	}
+	if answered {
+		q.answers++
+	}
 	next, calls := q.takeLocked()
 	if q.senders == 0 {
 		delete(l.queues, q.id)
 		*q, l.spare = queue{}, q
 	}
 	return next, calls
-}
-
-// exchange sends calls that have the same budget, and calls each once for every
-// one of them. The error is nil if the call's requests have their results, and
-// otherwise says that the budget ran out.
-func (l *Link) exchange(calls []call, each func(*call, error)) {
-	budget := calls[0].budget
-	if len(calls) == 1 {
-		if late, sent := l.sendDirect(&calls[0]); sent {
-			each(&calls[0], lateError(late, budget))
-			return
-		}
-	}
-	for i := range calls {
-		l.submit(&calls[i])
-	}
-	timer := time.NewTimer(budget)
-	defer timer.Stop()
-	expired := false
-	for i := range calls {
-		c := &calls[i]
-		if !expired {
-			select {
-			case <-c.done:
-			case <-timer.C:
-				expired = true
-			}
-		}
-		select {
-		case <-c.done:
-			each(c, nil)
-		default:
-			l.abandon(c)
-			each(c, lateError(true, budget))
-		}
-	}
-}
-
-// sendDirect sends a call on its caller's goroutine, if its queue is idle and the
-// client can be held to the budget. Waking a sender and being woken by it would
-// take about as long as the round trip.
-func (l *Link) sendDirect(c *call) (late, sent bool) {
-	l.mu.Lock()
-	if l.single == nil || l.queues[c.to] != nil {
-		l.mu.Unlock()
-		return false, false
-	}
-	q := l.openQueueLocked(c.to)
-	q.senders = 1
-	l.mu.Unlock()
-	defer func() {
-		if next, calls := l.finishSender(q, &sender{}); next != nil {
-			go l.serve(q, next, calls)
-		}
-	}()
-
-	start := time.Now()
-	l.send([]*call{c}, c.budget)
-	err := c.requests[len(c.requests)-1].result.err
-	timedOut := errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, context.DeadlineExceeded)
-	return timedOut && time.Since(start) >= c.budget-c.budget/deadlineSlack, true
-}
-
-func lateError(late bool, budget time.Duration) error {
-	if !late {
-		return nil
-	}
-	return fmt.Errorf("no answer from Redis in %v", budget)
 }

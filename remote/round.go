@@ -36,11 +36,11 @@ func (rd *round) requestFor(sp *spec, partition int) *request {
 }
 
 // groupByServer puts the requests into one call for each server.
-func (rd *round) groupByServer(budget time.Duration) {
+func (rd *round) groupByServer(budget time.Duration, bulky bool) {
 	for i := range rd.requests {
 		r := &rd.requests[i]
-		c := rd.callFor(queueID{r.spec.store.parts[r.partition].serverAddr(), r.spec.class})
-		c.requests, c.budget = append(c.requests, r), budget
+		c := rd.callFor(queueID{r.spec.store.parts[r.partition].serverAddr(), r.spec.class, bulky})
+		c.requests, c.budget, c.bytes = append(c.requests, r), budget, c.bytes+r.bytes
 	}
 }
 

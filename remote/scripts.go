@@ -105,13 +105,7 @@ func (s *Store) fetchSpec(mode Mode) spec {
 	}
 	options := strings.Join(words, " ")
 	sp.fixedArgs = func(a *arguments, _ *partition) {
-		token := ""
-		if mode&TakeLease != 0 {
-			token = newToken()
-		}
-		a.text(s.cfg.Schema, options, token)
-		a.number(millis(s.cfg.LeaseLife))
-		a.text(s.listing)
+		a.text(s.cfg.Schema, options, s.listing)
 	}
 	return sp
 }

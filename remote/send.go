@@ -19,7 +19,8 @@ type pipeline struct {
 
 // send makes one round trip, and another for scripts that the server lacks. On
 // a *redis.Client it returns within limit; on others it stops retrying by then.
-func (l *Link) send(calls []*call, limit time.Duration) {
+func (l *Link) send(calls []*call, limit time.Duration) (took time.Duration) {
+	start := time.Now()
 	ctx := l.deadline(calls[0].to.class, limit)
 	client := l.boundedClient(calls[0].to.class == classHeartbeat)
 	p := l.pipelines.Get().(*pipeline)
@@ -49,6 +50,9 @@ func (l *Link) send(calls []*call, limit time.Duration) {
 	}
 	p.commands = p.commands[:0]
 	l.pipelines.Put(p)
+	took = time.Since(start)
+	l.noteDuration(calls[0], took)
+	return took
 }
 
 // commandFor returns a command that can serve a request, starting one if need be.

@@ -42,6 +42,7 @@ type Store struct {
 	link     *Link
 	parts    []partition
 	specs    specs
+	sizes    valueSizes
 	node     string      // this store's id, under which its writes leave receipts
 	listing  string      // cfg.Listing as the scripts take it
 	locating atomic.Bool // a lookup of the partitions' servers is under way

@@ -13,8 +13,12 @@ import (
 // That cache never serves a script or a pipeline, so a plain read goes in a
 // pipeline even when it is alone. redis.WithoutCache would do the same, but it
 // would force go-redis 9.24 on every user.
+//
+// On a *redis.Client a lone script goes in one too. Recent versions keep a pool
+// for pipelines, which the program's other commands cannot fill, and in which
+// heartbeats then keep a connection ready for reads.
 func (p *pipeline) processUncached(ctx context.Context, client redis.UniversalClient) error {
-	if len(p.cmds) == 1 && isScript(p.cmds[0]) {
+	if _, single := client.(*redis.Client); !single && len(p.cmds) == 1 && isScript(p.cmds[0]) {
 		return client.Process(ctx, p.cmds[0])
 	}
 	pipe := p.pipeFor(client)

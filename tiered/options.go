@@ -197,7 +197,9 @@ type RemoteOptions struct {
 	Partitions int
 
 	// ReadBudget is how long a read waits for a Redis call before it turns to
-	// the database, whatever the client's own timeouts. Zero means 100 ms.
+	// the database, whatever the client's own timeouts. Time in which the process
+	// gets no CPU does not count, nor time in a queue that is moving. Zero means
+	// 100 ms.
 	ReadBudget time.Duration
 
 	// WriteBudget is how long a write waits for a Redis call before it is
@@ -206,7 +208,8 @@ type RemoteOptions struct {
 	WriteBudget time.Duration
 
 	// LeaseWait is how long a load on another node is waited for before this
-	// node loads for itself. Zero means 1 second.
+	// node loads for itself. Zero means as long as that node shows signs of
+	// life, up to Loader.Timeout; one that has died costs a second at most.
 	LeaseWait time.Duration
 
 	// MaxDeferred bounds the keys and tags that wait for Redis to return. Past

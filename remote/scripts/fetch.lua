@@ -14,9 +14,9 @@
 --   "value", envelope, ttl  the stored value is valid
 --   "absent", ttl           the filter, which is believed for ttl, rules the key out
 --   "lease", lease          the caller is to load
---   "held", age             another load took the lease that long ago
+--   "held", holder          another load has the lease; holder is "age ttl version lease"
 --   "miss"                  there is no valid value, and no lease was asked for
---   "again"                 the reply is full, so the caller must ask again
+--   "large", length         the stored value does not fit, so the caller must ask again
 -- The third field is "damaged" if a miss was due to an unreadable envelope.
 -- The flag says that the server is settling. Nothing was read, and there are no items.
 
@@ -27,16 +27,19 @@ local options = ARGV[3] -- any of the three words below, with spaces between
 local strict = string.find(options, 'strict', 1, true) ~= nil -- make sure that this is the known primary
 local versionOnly = string.find(options, 'version-only', 1, true) ~= nil -- a copy that is not valid is a miss
 local useFilter = string.find(options, 'use-filter', 1, true) ~= nil -- ask the Bloom filter before a lease
-local leaseToken = ARGV[4] -- empty to take no leases
-local leaseLife = ARGV[5] -- milliseconds
-local listingText = ARGV[6] -- see parseListing
--- Then two arguments for each key:
+local listingText = ARGV[4] -- see parseListing
+-- Then four arguments for each key:
 --   name
 --   condition  empty, or "maxAge epoch version seq tags". The stored value must be less
 --              than maxAge milliseconds old, unless that is -1. The rest describes the
 --              caller's copy; its epoch is 0 if there is none. A seq of 0 asks whether
 --              the tags were ever written, whatever Clears there have been.
-local FIRST_ITEM = 7
+--   leaseTerms empty to take no lease, or a token that ends in "L" and the lease's life
+--              in milliseconds. A space and a lease may follow, which counts as ended.
+--   room       bytes that the key adds to the room for values in the reply
+local FIRST_ITEM = 5
+
+local MAX_ENVELOPE = 33554432 -- bytes; no node stores a longer one
 
 local part, reply = readPartition(recordKey), newReply()
 if strict then redis.call('PEXPIRE', part.record, RECORD_LIFE) end -- a write, so a replica refuses it
@@ -44,7 +47,7 @@ checkHistory(part, claims, strict)
 if part.settling then return finish(part, reply, true) end
 
 local prefix = part.prefix
-local room = 1048576 -- bytes of values that the reply may still take
+local room = 0 -- bytes of values that the reply may still take
 local bloom, bloomLife -- nil until a miss needs the filter
 
 -- Whether the filter rules a key out, and the caller may believe it.
@@ -57,16 +60,17 @@ local function ruledOut(name)
 end
 
 -- Returns the reply's fields for a key that has no valid value.
-local function miss(name)
-  if leaseToken == '' then return 'miss' end
+local function miss(name, leaseTerms, version)
+  if leaseTerms == '' then return 'miss' end
   local leaseKey = prefix .. 'lease:' .. name
-  -- One script may carry several callers' queries for one key, and only one may get
-  -- the lease, so the token includes the query's place in the reply.
-  local token = leaseToken .. 'N' .. #reply
+  local token, leaseLife, ended = string.match(leaseTerms, '^(%w+L(%d+)) ?(.*)')
   local lease = redis.call('MGET', leaseKey)[1] -- unlike GET, MGET takes a wrong type for missing
   local holder, _, taken = parseLease(part, lease)
   if holder == token then return 'lease', lease end -- the client has sent this command twice
-  if holder then return 'held', math.abs(millis() - taken) end
+  if holder and lease ~= ended then
+    local age, ttl = math.abs(millis() - taken), redis.call('PTTL', leaseKey)
+    return 'held', string.format('%d %d %s %s', age, ttl, string.match(version or '', '^%d+$') or '0', lease)
+  end
 
   local marked = callFixingType('ZCOUNT', prefix .. 'writing:' .. name, int(millis()), '+inf') > 0
     or isLagging(part, 'k' .. name, millis(), 0)
@@ -77,7 +81,7 @@ local function miss(name)
 end
 
 -- Returns the reply's fields for one key.
-local function fetch(name, condition)
+local function fetch(name, condition, leaseTerms)
   local versionKey, maxAge = prefix .. 'version:' .. name, -1
   if condition ~= '' then
     local age, epoch, version, seq, tags = string.match(condition, '^(%S+) (%d+) (%d+) (%d+) (.*)')
@@ -89,16 +93,19 @@ local function fetch(name, condition)
     if versionOnly then return 'miss' end
     maxAge = tonumber(age)
   end
-  if room <= 0 then return 'again' end
 
   local valueKey = prefix .. 'value:' .. schema .. ':' .. name
-  local found = redis.call('MGET', versionKey, valueKey)
-  local latestVersion, envelope = found[1], found[2]
-  if not latestVersion or not envelope then return miss(name) end
+  local length = redis.pcall('STRLEN', valueKey)
+  if type(length) ~= 'number' then length = 0 end -- a key of the wrong type, which a fill replaces
+  local fits = length > 0 and length <= room
+  local found = fits and redis.call('MGET', versionKey, valueKey) or redis.call('MGET', versionKey)
+  local latestVersion, envelope = found[1], found[2] or ''
+  if not latestVersion or length == 0 then return miss(name, leaseTerms, latestVersion) end
+  if not fits and length <= MAX_ENVELOPE then return 'large', length end
   room = room - #envelope
   local epoch, version, basis, life, tags = string.match(envelope, '^1 (%d+) (%d+) (%d+) (%d+) ([%x,]*) ')
   if not epoch then
-    local status, detail = miss(name)
+    local status, detail = miss(name, leaseTerms, latestVersion)
     return status, detail, 'damaged'
   end
   if tonumber(epoch) == part.epoch and version == latestVersion
@@ -106,8 +113,11 @@ local function fetch(name, condition)
     local ttl = redis.call('PTTL', valueKey)
     if ttl > 0 and (maxAge < 0 or math.max(life - ttl, 0) < maxAge) then return 'value', envelope, ttl end
   end
-  return miss(name)
+  return miss(name, leaseTerms, latestVersion)
 end
 
-for i = FIRST_ITEM, #ARGV, 2 do addItem(reply, fetch(ARGV[i], ARGV[i + 1])) end
+for i = FIRST_ITEM, #ARGV, 4 do
+  room = room + ARGV[i + 3]
+  addItem(reply, fetch(ARGV[i], ARGV[i + 1], ARGV[i + 2]))
+end
 return finish(part, reply, false)

@@ -150,7 +150,7 @@ func (e *Engine) connect(watcher *watch.Watcher) error {
 		Schema:     valueSchema,
 		Partitions: cfg.Remote.Partitions, ReadBudget: cfg.Remote.ReadBudget, WriteBudget: cfg.Remote.WriteBudget,
 		Bound: cfg.MaxStaleness, ReplicaLag: cfg.Consistency.ReplicaLag, Filter: cfg.Filter.Keys != nil, Listing: cfg.Listing(),
-		LeaseLife: cfg.Remote.LeaseWait + config.Grace, MarkLife: cfg.MarkLife(),
+		LeaseLife: cfg.LeaseLife(), MarkLife: cfg.MarkLife(),
 		OnCall: watcher.OnRedisCall, OnPublish: watcher.OnPublish,
 	})
 	watcher.Store, watcher.Subscriber, watcher.Clock = e.store, conn.subscriber, conn.opened

@@ -3,6 +3,7 @@
 package config
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"log/slog"
@@ -94,7 +95,7 @@ type Remote struct {
 	Partitions  int
 	ReadBudget  time.Duration
 	WriteBudget time.Duration
-	LeaseWait   time.Duration
+	LeaseWait   time.Duration // stays zero if it is not set
 	MaxDeferred int
 }
 
@@ -118,7 +119,14 @@ const (
 	// Grace is how long a lease lasts beyond the wait for it, and a mark beyond
 	// the function that it covers.
 	Grace = time.Second
+
+	// BriefLeaseWait is how long another node's load is waited for, with LeaseWait
+	// not set, unless that load is known to be alive and of use.
+	BriefLeaseWait = time.Second
 )
+
+// LeaseLife is how long a lease lasts unless it is renewed.
+func (c *Config) LeaseLife() time.Duration { return cmp.Or(c.Remote.LeaseWait, BriefLeaseWait) + Grace }
 
 // MarkLife is how long a mark lasts in Redis.
 func (c *Config) MarkLife() time.Duration {

@@ -99,7 +99,7 @@ func (o *Remote) validate(p *problems) {
 	p.addIf(o.Partitions > remote.MaxPartitions, "Remote.Partitions", "must be at most %d, not %d", remote.MaxPartitions, o.Partitions)
 	p.duration("Remote.ReadBudget", &o.ReadBudget, 100*time.Millisecond)
 	p.duration("Remote.WriteBudget", &o.WriteBudget, max(500*time.Millisecond, o.ReadBudget))
-	p.duration("Remote.LeaseWait", &o.LeaseWait, time.Second)
+	p.duration("Remote.LeaseWait", &o.LeaseWait, 0)
 	setting(p, "Remote.MaxDeferred", &o.MaxDeferred, 10_000)
 }
 

@@ -80,11 +80,11 @@ func (r *Reader) readBatch(ctx context.Context, keys []state.Key) ([]state.Outco
 	return out, nil
 }
 
-// pick returns the keys in the given places.
-func pick(keys []state.Key, places []int) []state.Key {
-	picked := make([]state.Key, len(places))
+// pick returns the elements in the given places.
+func pick[T any](all []T, places []int) []T {
+	picked := make([]T, len(places))
 	for n, i := range places {
-		picked[n] = keys[i]
+		picked[n] = all[i]
 	}
 	return picked
 }

@@ -13,16 +13,9 @@ import (
 	"github.com/tiercache/tiercache/versioning"
 )
 
-const (
-	// A miss that waits for another's lease asks again after a pause that
-	// doubles from the first of these to the second.
-	firstPoll = 2 * time.Millisecond
-	lastPoll  = 20 * time.Millisecond
-
-	// maxUnusable is how many unusable values a miss meets before it stops
-	// trying Redis, as it must if its codec cannot read what it writes.
-	maxUnusable = 2
-)
+// maxUnusable is how many unusable values a miss meets before it stops trying
+// Redis, as it must if its codec cannot read what it writes.
+const maxUnusable = 2
 
 var errNoHeader = errors.New("no readable header")
 
@@ -40,7 +33,9 @@ func (r *Reader) fetchOnce(q *request) (again bool) {
 	for i := range q.misses {
 		if m := &q.misses[i]; m.next == stepFetch {
 			if m.hot = r.State.TakesHotTTL(&m.Key); m.UseRedis {
-				queries = append(queries, r.query(m))
+				query := r.query(m)
+				query.Brief, query.Replace = q.inline, m.wait.deadLease()
+				queries = append(queries, query)
 			} else {
 				m.next = stepLoad
 			}
@@ -76,8 +71,9 @@ func (r *Reader) fetchOnce(q *request) (again bool) {
 		switch r.accept(m, a, sentAt); {
 		case m.candidate != nil:
 			again = true
+		case a.Status == remote.Large: // it stays at this step, for resolve
 		case a.Status == remote.Found && m.unusable < maxUnusable && mode&remote.TakeLease != 0,
-			a.Status == remote.Held && r.mayWait(q, m, a.LeaseAge):
+			a.Status == remote.Held && r.mayWait(q, m, a):
 			m.next = stepWait
 		default:
 			m.next, m.lease, m.leaseEpoch = stepLoad, a.Lease, a.At.Epoch
@@ -180,22 +176,4 @@ func (r *Reader) finishFetched(m *miss, row *values.Row, at versioning.Position,
 	row.Hot = m.hot
 	e := r.Values.FetchedEntry(&m.Key, *row, versioning.Stamp{AsOf: at, CheckedAt: m.Since()}, ttl, sentAt)
 	r.State.Finish(m.Flight, state.Outcome{Entry: e, Source: state.SourceRedis})
-}
-
-// mayWait reports whether a miss should wait for a lease of this age. Counting
-// from the lease, and not only from the read, makes a dead holder cost one wait
-// in all, however many reads arrive.
-func (r *Reader) mayWait(q *request, m *miss, leaseAge time.Duration) bool {
-	return !m.MustNotWait && !q.read.IsRefresh() && max(leaseAge, r.State.Now()-q.read.Began) < r.Config.Remote.LeaseWait
-}
-
-// awaitLeases pauses, and then sends the request's misses back to Redis or, if
-// the node no longer trusts it, on to the database.
-func (r *Reader) awaitLeases(q *request, pause time.Duration) {
-	open := tasks.Sleep(r.Tasks.Context(), tasks.Jitter(pause))
-	r.State.Reroute(flightsOf(q.misses))
-	for i := range q.misses {
-		m := &q.misses[i]
-		m.next, m.UseRedis = stepFetch, m.UseRedis && open
-	}
 }

@@ -5,18 +5,13 @@ import (
 	"time"
 
 	"github.com/tiercache/tiercache/remote"
-	"github.com/tiercache/tiercache/tiered/internal/engine/config"
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
 	"github.com/tiercache/tiercache/tiered/internal/engine/loader"
 	"github.com/tiercache/tiercache/tiered/internal/engine/report"
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
-	"github.com/tiercache/tiercache/tiered/internal/engine/tasks"
 	"github.com/tiercache/tiercache/tiered/internal/engine/values"
 	"github.com/tiercache/tiercache/versioning"
 )
-
-// renewEvery lets one renewal of a lease fail without losing it.
-const renewEvery = config.Grace / 2
 
 // toLoad returns the misses that are to be loaded now. It first fails those
 // that the request may not load: all of them under CachedOnly, and in a refresh
@@ -32,22 +27,6 @@ func (r *Reader) toLoad(q *request) (misses []miss) {
 		}
 	}
 	return misses
-}
-
-// renewLeases keeps the misses' leases alive until stop is called, which may
-// happen more than once. Leases are short, so that one whose holder died, or
-// never heard that it had it, soon makes way.
-func (r *Reader) renewLeases(misses []miss) (stop func()) {
-	var leases []remote.Fill
-	for _, m := range misses {
-		if m.lease != "" {
-			leases = append(leases, remote.Fill{Key: RemoteKey(&m.Key), Lease: m.lease})
-		}
-	}
-	if len(leases) == 0 {
-		return func() {}
-	}
-	return tasks.Repeat(renewEvery, func() { r.Store.Renew(leases) })
 }
 
 // fill stores loaded rows in Redis under their leases, and finishes the misses.

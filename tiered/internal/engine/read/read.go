@@ -82,15 +82,32 @@ func (r *Reader) Read(ctx context.Context, keys []state.Key, mode Mode, out []st
 		go r.resolve(q)
 	}
 
+	var again []int
 	for i := range out {
 		if f := out[i].Pending; f != nil {
 			if !r.State.Await(f, ctx.Done()) {
 				return ctx.Err()
 			}
-			out[i] = f.Outcome()
+			if !out[i].Settle() {
+				again = append(again, i)
+			}
 		}
 	}
+	if again != nil {
+		return r.readAgain(ctx, keys, mode, out, again)
+	}
 	return nil
+}
+
+// readAgain repeats a read for the keys in the given places, whose flights turned
+// out to be from before a write to one of their tags. It happens once at most.
+func (r *Reader) readAgain(ctx context.Context, keys []state.Key, mode Mode, out []state.Outcome, places []int) error {
+	second := pick(out, places)
+	err := r.Read(ctx, pick(keys, places), mode, second)
+	for n, i := range places {
+		out[i] = second[n]
+	}
+	return err
 }
 
 // resolve finishes a request's flights, and ends the request.
@@ -104,9 +121,10 @@ func (r *Reader) resolve(q *request) {
 		// Load what Redis lacks, and store it under its lease. This comes before
 		// any waiting, since the node that is waited for may be waiting for these keys.
 		if misses := r.toLoad(q); len(misses) > 0 {
-			began := r.State.LoadBegan(flightsOf(misses))
 			stopRenewing := r.renewLeases(misses)
 			defer stopRenewing()
+			r.pace(misses)
+			began := r.State.LoadBegan(flightsOf(misses))
 			results := r.Loader.Load(q.ctx, &q.read.Group, keysOf(misses), q.mode&batch != 0)
 			r.fill(q, misses, results, began)
 			stopRenewing()
@@ -126,7 +144,8 @@ const maxHold = 250 * time.Millisecond
 func (r *Reader) fetchIsBrief(q *request) bool {
 	budget := r.Config.Remote.ReadBudget
 	deadline, timed := q.ctx.Deadline()
-	return len(q.misses) == 1 && budget <= maxHold && (!timed || time.Until(deadline) > budget)
+	return len(q.misses) == 1 && budget <= maxHold && (!timed || time.Until(deadline) > budget) &&
+		(r.Store == nil || r.Store.Prompt())
 }
 
 // fetchThenResolve makes the first call to Redis, and leaves the rest to another goroutine.
@@ -137,9 +156,10 @@ func (r *Reader) fetchThenResolve(q *request) {
 			r.end(q)
 		}
 	}()
+	q.inline = true
 	r.fetch(q)
 	if q.dropFinished(); len(q.misses) > 0 {
-		handedOver = true
+		handedOver, q.inline = true, false
 		go r.resolve(q)
 	}
 }

@@ -16,6 +16,7 @@ type request struct {
 	mode   Mode
 	read   *state.Read
 	misses []miss // those that may be unfinished
+	inline bool   // the goroutine is that of a caller who may give up
 
 	// These save a read of one key from further allocations.
 	ownRead  state.Read
@@ -30,6 +31,8 @@ type miss struct {
 	hot        bool   // Values.HotTTL applies
 	lease      string // empty if the load's result may not be stored
 	leaseEpoch uint64
+
+	wait *leaseWait // nil until it has met another's lease
 
 	candidate *candidate // a value whose tags Redis is to be asked about
 	inherited []string   // the tags of a candidate that was turned down

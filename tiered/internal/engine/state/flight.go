@@ -21,19 +21,22 @@ type Flight struct {
 	MustNotWait bool
 	// NotBefore rules out the values in Redis that were loaded before it.
 	NotBefore versioning.Instant
+	// HoldsUpLoader means that a loader waits for the flight, as of its last routing.
+	HoldsUpLoader bool
 
 	read       *Read               // nil for an update's flight
 	generation uint64              // of the partition's bulk invalidations when it began
 	settled    versioning.Position // the partition's, when the flight was last routed
 	finished   atomic.Bool
 	outcome    Outcome // set before finished
+	spared     bool    // the same: the outcome survived the writes to tags since generation
 
 	// Guarded by the lock.
-	done     chan struct{} // made for the first read that has to wait
-	older    *Flight       // the key's previous flight
-	overlap  versioning.Overlap
-	since    versioning.Instant
-	joinable bool
+	done    chan struct{} // made for the first read that has to wait
+	older   *Flight       // the key's previous flight
+	overlap versioning.Overlap
+	since   versioning.Instant
+	sharing sharing
 }
 
 // Since returns a time such that the flight's outcome will have seen every
@@ -71,6 +74,7 @@ func (f *Flight) Outcome() Outcome { return f.outcome }
 // registerLocked makes a zero flight one for a key, and has it note writes from now on.
 func (s *State) registerLocked(f *Flight, k *Key) {
 	f.Key, f.NotBefore, f.generation = *k, versioning.Never, s.parts[k.Partition].bulk.Tick()
+	f.sharing.generation = f.generation
 	f.older, s.flights[k.Name] = s.flights[k.Name], f
 }
 
@@ -95,16 +99,18 @@ func (s *State) routeLocked(f *Flight, now versioning.Instant) {
 		f.since = now
 	}
 	p := &s.parts[f.Key.Partition]
-	f.Epoch, f.settled = p.view.Epoch(), p.settled
+	f.Epoch, f.settled, f.HoldsUpLoader = p.view.Epoch(), p.settled, f.sharing.byLoader
 }
 
-// Reroute decides anew where flights go next, after they have waited for a lease.
+// Reroute decides anew where flights go next, after they have waited for a
+// lease or a heartbeat.
 func (s *State) Reroute(flights []*Flight) {
 	s.mu.Lock()
 	defer s.unlock()
 	now := s.Now()
 	for _, f := range flights {
 		s.routeLocked(f, now)
+		s.restartLocked(f)
 	}
 }
 
@@ -114,7 +120,8 @@ func (s *State) LoadBegan(flights []*Flight) versioning.Instant {
 	defer s.unlock()
 	now := s.Now()
 	for _, f := range flights {
-		f.since, f.joinable = now, true
+		s.restartLocked(f)
+		f.since, f.sharing.open, f.sharing.loading = now, true, true
 	}
 	return now
 }
@@ -146,7 +153,7 @@ func (s *State) Finish(f *Flight, o Outcome) {
 
 func (s *State) finishLocked(f *Flight, o Outcome) {
 	s.deregisterLocked(f)
-	f.outcome = o
+	f.outcome, f.spared = o, s.sparedLocked(f, o.Entry)
 	if f.finished.Store(true); f.done != nil {
 		close(f.done)
 	}

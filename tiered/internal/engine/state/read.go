@@ -97,10 +97,15 @@ type Outcome struct {
 	Duplicate bool
 	// Pending, if it is set, is the flight that will give the outcome.
 	Pending *Flight
+
+	// generation is that of the partition's bulk invalidations when the read joined
+	// Pending, if a tag had been written since the flight began. Otherwise it is zero.
+	generation uint64
 }
 
 // BeginRead finds each key a fresh entry, a flight to join or a new flight, and
-// puts that in the key's place in out.
+// puts that in the key's place in out. That place must be zero, or hold an outcome
+// that [Outcome.Settle] has turned down.
 func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
 	if !r.CachedOnly {
 		r.cycles = s.Cycles(r.Within, keys)
@@ -117,7 +122,7 @@ func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
 			e = nil
 		}
 		if e == nil || !r.accepts(e.CheckedAt()) || !s.freshLocked(e, r.Began) {
-			out[i] = s.joinOrStartLocked(r, &keys[i], e)
+			out[i] = s.joinOrStartLocked(r, &keys[i], e, out[i].generation)
 			continue
 		}
 		out[i] = Outcome{Entry: e, Source: SourceLocal}
@@ -131,8 +136,9 @@ func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
 }
 
 // joinOrStartLocked gives a read a flight for a key. The key's entry, if it has
-// one, is not fresh enough.
-func (s *State) joinOrStartLocked(r *Read, k *Key, e *Entry) Outcome {
+// one, is not fresh enough. Earlier is the generation of an outcome that the read
+// has turned down, or zero.
+func (s *State) joinOrStartLocked(r *Read, k *Key, e *Entry, earlier uint64) Outcome {
 	if err := r.cycles[k.Name]; err != nil {
 		return Outcome{Err: err}
 	}
@@ -142,25 +148,19 @@ func (s *State) joinOrStartLocked(r *Read, k *Key, e *Entry) Outcome {
 		case f.read == nil: // an update's
 		case !r.Within.WaitFor(&f.read.Group):
 			deadlocks = true
-		case f.read == r || s.mayJoinLocked(r, f):
+		case f.read == r:
 			return Outcome{Pending: f}
+		case s.mayJoinLocked(r, f, earlier):
+			return s.joinLocked(r, f, earlier)
 		}
 	}
 	f := s.startLocked(r, k)
-	f.joinable, f.MustNotWait = !r.CachedOnly, deadlocks
+	f.sharing.open, f.MustNotWait = !r.CachedOnly, deadlocks
 	if e != nil && e.Version != 0 && r.Began < e.ExpiresAt {
 		f.Copy = e
 	}
 	r.Within.WaitFor(&r.Group)
 	return Outcome{Pending: f}
-}
-
-// mayJoinLocked is the rule for sharing a flight: it began less than the bound
-// before the read, and the node has heard of no write to its key since.
-func (s *State) mayJoinLocked(r *Read, f *Flight) bool {
-	return f.joinable && r.accepts(f.since) && !r.CachedOnly &&
-		f.overlap.Admits(versioning.Position{}) && f.generation == s.parts[f.Key.Partition].bulk.Tick() &&
-		(s.cfg.Redis == nil || versioning.Fresh(f.since, r.Began, s.cfg.Bound))
 }
 
 // startLocked starts a flight for a read.
@@ -170,7 +170,7 @@ func (s *State) startLocked(r *Read, k *Key) *Flight {
 		f = new(Flight)
 	}
 	s.registerLocked(f, k)
-	f.read, r.Flights = r, append(r.Flights, f)
+	f.read, f.sharing.byLoader, r.Flights = r, r.Within.Running(), append(r.Flights, f)
 	s.routeLocked(f, r.Began)
 	return f
 }

@@ -46,7 +46,8 @@ func TestReadJoinsAFlightUntilItMayBeOutdated(t *testing.T) {
 		"another key":        {func(n node) { n.Heard(deleteOf("other"), at(2)) }, true},
 		"a message":          {func(n node) { n.Heard(deleteOf("k"), at(2)) }, false},
 		"a deferred write":   {func(n node) { n.Wrote([]state.Sent{{Write: deleteOf("k"), Err: errDown}}) }, false},
-		"a tag":              {func(n node) { n.Heard(versioning.Write{Op: versioning.OpTag, Name: "t"}, at(2)) }, false},
+		"a tag":              {func(n node) { n.Heard(versioning.Write{Op: versioning.OpTag, Name: "t"}, at(2)) }, true},
+		"a Clear":            {func(n node) { n.Heard(versioning.Write{Op: versioning.OpClear}, at(2)) }, false},
 		"the bound's length": {func(n node) { n.beatFor(bound, 1) }, false},
 	} {
 		script(t, func(n node) {

@@ -86,6 +86,7 @@ func (s *State) applyLocked(w versioning.Write, at versioning.Position) {
 	default:
 		for f := s.flights[w.Name]; f != nil; f = f.older {
 			f.overlap.Note(at)
+			f.sharing.outdated = true
 		}
 		if e := s.index.peekName(w.Name); e != nil && !e.AsOf().Includes(at) {
 			s.index.delete(&e.Key)
