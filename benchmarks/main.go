@@ -45,6 +45,7 @@ var sections = []section{
 	{"traces", true, (*session).recorded},
 	{"policies", false, (*session).policies},
 	{"concurrent", true, (*session).concurrent},
+	{"hotkeys", true, (*session).hotKeys},
 }
 
 func main() {

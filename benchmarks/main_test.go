@@ -13,7 +13,7 @@ func TestATraceIsMeasuredAndCharted(t *testing.T) {
 	dir := t.TempDir()
 	path := filepath.Join(dir, "tiny.txt")
 	require.NoError(t, os.WriteFile(path, []byte(strings.Repeat("a\nb\nc\n", 50)), 0o600))
-	require.NoError(t, run([]string{"-only", "traces,concurrent", "-traces", path, "-charts", dir}))
+	require.NoError(t, run([]string{"-only", "traces,concurrent,hotkeys", "-traces", path, "-charts", dir}))
 	require.FileExists(t, filepath.Join(dir, "hit-rate.svg"))
 }
 

@@ -66,13 +66,28 @@ func (c *Cache[K, V]) Keys() iter.Seq[K] {
 	}
 }
 
-// HotKeys lists up to n keys that this node has read often of late, the hottest
-// first. The count behind it stops at 15, so the very hottest keys tie. It takes
-// time in proportion to the size of the local tier.
+// HotKeys is [Cache.HotKeyRates] without the rates.
 func (c *Cache[K, V]) HotKeys(n int) []K {
-	var hot []K
-	for _, k := range c.state.HotKeys(n) {
-		hot = append(hot, c.keys.decode(k))
+	var keys []K
+	for _, hot := range c.state.HotKeys(n) {
+		keys = append(keys, c.keys.decode(hot.Key))
 	}
-	return hot
+	return keys
+}
+
+// A KeyRate is a key and how often this node reads it.
+type KeyRate[K comparable] struct {
+	Key       K
+	PerSecond float64 // hits and misses, estimated from a sample
+}
+
+// HotKeyRates lists up to n keys in the local tier that this node has read often
+// of late, the most read first. A read counts half after 10 seconds, and under
+// heavy traffic sooner. The call takes time in proportion to the size of the tier.
+func (c *Cache[K, V]) HotKeyRates(n int) []KeyRate[K] {
+	var rates []KeyRate[K]
+	for _, hot := range c.state.HotKeys(n) {
+		rates = append(rates, KeyRate[K]{c.keys.decode(hot.Key), hot.PerSecond})
+	}
+	return rates
 }

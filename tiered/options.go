@@ -107,9 +107,10 @@ type ValueOptions[K comparable, V any] struct {
 	// the default, or [NoCache].
 	TTL func(K, V) time.Duration
 
-	// HotTTL replaces LocalTTL and RemoteTTL for the keys that
-	// [Cache.HotKeys] lists. A longer one applies from the key's next load, and
-	// a shorter lifetime from TTL still holds. Zero treats hot keys like the rest.
+	// HotTTL replaces LocalTTL and RemoteTTL for the keys that the local tier
+	// finds hot, as [Cache.HotKeys] shows. A longer one applies from the key's
+	// next load, and a shorter lifetime from TTL still holds. Zero treats hot
+	// keys like the rest.
 	HotTTL time.Duration
 
 	// Tags names the groups that a value belongs to, for [Cache.InvalidateTags].

@@ -33,6 +33,7 @@ func (r *Reader) Get(ctx context.Context, k state.Key, mode Mode) Answer {
 // load failed, that may be a stale value or the fallback, and then whatever a
 // loader builds from it is not cached.
 func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answer {
+	r.State.NoteRead(k)
 	counts := &r.Report.Counts
 	switch o.Source {
 	case state.SourceLocal:

@@ -22,6 +22,9 @@ func (s *State) Hit(name string, number uint64, usable bool) (e *Entry) {
 	now, proof, stamp := s.Now(), &proofs[e.Key.Partition], e.stamp.Load()
 	if versioning.Fresh(proof.CurrentAt(stamp), now, s.cfg.Bound) &&
 		now < versioning.Instant(e.due.Load()) && stamp.Tick >= proof.generation && usable {
+		if s.meter.Due(now) {
+			s.meter.Offer(e.Key.Name, now)
+		}
 		return e
 	}
 	s.unusable.Add(1)

@@ -35,7 +35,6 @@ type table[K comparable] interface {
 	Delete(K)
 	Frequency(K) int
 	All() iter.Seq2[K, *Entry]
-	Hottest() iter.Seq2[K, *Entry]
 }
 
 // wholeTable is the methods of a table that name no key.
@@ -44,6 +43,7 @@ type wholeTable interface {
 	Weight() int64
 	Stats() local.Stats
 	SetMax(int64) error
+	CleanUp()
 	Clear()
 	Close()
 }
@@ -130,13 +130,6 @@ func (x *index) all() iter.Seq[*Entry] {
 		return entries(x.byName.All())
 	}
 	return entries(x.byNumber.All())
-}
-
-func (x *index) hottest() iter.Seq[*Entry] {
-	if x.byName != nil {
-		return entries(x.byName.Hottest())
-	}
-	return entries(x.byNumber.Hottest())
 }
 
 func entries[K comparable](pairs iter.Seq2[K, *Entry]) iter.Seq[*Entry] {

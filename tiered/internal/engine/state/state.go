@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tiercache/tiercache/internal/hotkeys"
 	"github.com/tiercache/tiercache/invalidation"
 	"github.com/tiercache/tiercache/tiered/internal/engine/tasks"
 	"github.com/tiercache/tiercache/versioning"
@@ -52,6 +53,7 @@ type State struct {
 	// A hit reads these, and takes no lock.
 	proofs atomic.Pointer[[]publishedProof] // by partition
 	index  index
+	meter  *hotkeys.Meter
 	born   time.Time // the zero of every Instant
 	cfg    Config
 
@@ -104,7 +106,7 @@ func New(cfg Config) (*State, error) {
 		return nil, err
 	}
 	s := &State{
-		index: index, born: time.Now(), cfg: cfg, parts: make([]partition, cfg.Partitions),
+		index: index, meter: hotkeys.NewMeter(), born: time.Now(), cfg: cfg, parts: make([]partition, cfg.Partitions),
 		flights: map[string]*Flight{}, deferred: invalidation.NewQueue(cfg.Partitions, cfg.MaxDeferred),
 	}
 	if cfg.Redis == nil {
