@@ -28,23 +28,18 @@ type Cluster struct {
 // The flags go to every server.
 func StartCluster(tb testing.TB, flags ...string) *Cluster {
 	tb.Helper()
+	return Profile{}.StartCluster(tb, flags...)
+}
+
+// StartCluster is the package's [StartCluster] for servers of this profile.
+func (p Profile) StartCluster(tb testing.TB, flags ...string) *Cluster {
+	tb.Helper()
 	flags = append([]string{
-		"--cluster-enabled", "yes", "--cluster-node-timeout", "3000",
+		"--cluster-node-timeout", "3000",
 		"--cluster-require-full-coverage", "no", "--cluster-replica-validity-factor", "0",
 		"--cluster-allow-replica-migration", "no", "--repl-ping-replica-period", "1",
 	}, flags...)
-	c := &Cluster{tb: tb}
-	for i := range 2 * shards {
-		s := Start(tb, flags...)
-		s.Do("CLUSTER", "SET-CONFIG-EPOCH", i+1)
-		if i < shards {
-			s.Do("CLUSTER", "ADDSLOTSRANGE", i*slots/shards, (i+1)*slots/shards-1)
-		}
-		for _, known := range c.Servers {
-			s.Do("CLUSTER", "MEET", host, known.port)
-		}
-		c.Servers = append(c.Servers, s)
-	}
+	c := &Cluster{Servers: p.startMembers(tb, 2*shards, shards, flags), tb: tb}
 	for i, replica := range c.Servers[shards:] {
 		id := nodeID(c.Servers[i])
 		await(tb, "the servers to meet", func() bool {
@@ -53,6 +48,38 @@ func StartCluster(tb testing.TB, flags ...string) *Cluster {
 	}
 	c.Settle()
 	return c
+}
+
+// StartPrimaries starts a cluster of n primaries with no replica, and waits until
+// each of them knows who has every slot.
+func StartPrimaries(tb testing.TB, n int) []*Server {
+	tb.Helper()
+	servers := Profile{}.startMembers(tb, n, n, nil)
+	for _, s := range servers {
+		await(tb, "the cluster to form", s.clusterIsUp)
+	}
+	return servers
+}
+
+// startMembers starts n servers of one cluster, and shares the slots among the first few.
+func (p Profile) startMembers(tb testing.TB, n, primaries int, flags []string) (servers []*Server) {
+	tb.Helper()
+	for i := range n {
+		s := p.Start(tb, append([]string{"--cluster-enabled", "yes"}, flags...)...)
+		s.Do("CLUSTER", "SET-CONFIG-EPOCH", i+1)
+		if i < primaries {
+			s.Do("CLUSTER", "ADDSLOTSRANGE", i*slots/primaries, (i+1)*slots/primaries-1)
+		}
+		for _, known := range servers {
+			s.Do("CLUSTER", "MEET", host, known.port)
+		}
+		servers = append(servers, s)
+	}
+	return servers
+}
+
+func (s *Server) clusterIsUp() bool {
+	return strings.Contains(s.admin.ClusterInfo(context.Background()).Val(), "cluster_state:ok")
 }
 
 func nodeID(s *Server) string {
@@ -95,8 +122,7 @@ func (c *Cluster) Settle() {
 		return !slices.ContainsFunc(c.Servers, func(s *Server) bool {
 			nodes := s.admin.ClusterNodes(ctx).Val()
 			return strings.Count(nodes, "slave") != shards || strings.Count(nodes, "master") != shards ||
-				strings.Contains(nodes, "fail") ||
-				!strings.Contains(s.admin.ClusterInfo(ctx).Val(), "cluster_state:ok")
+				strings.Contains(nodes, "fail") || !s.clusterIsUp()
 		})
 	})
 }

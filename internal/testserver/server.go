@@ -1,5 +1,5 @@
 // Package testserver starts real servers on free loopback ports for tests and
-// benchmarks: Redis, alone, under Sentinel or as a cluster; MariaDB; and
+// benchmarks: Redis or Valkey, alone, under Sentinel or as a cluster; MariaDB; and
 // PostgreSQL. It imports no database driver.
 //
 // Each function skips the test if its server is not installed, or fails it
@@ -15,8 +15,10 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -25,29 +27,31 @@ import (
 
 const (
 	host     = "127.0.0.1"
-	program  = "redis-server"
 	patience = time.Minute // generous, for a machine that is starved of CPU
 )
 
-// A Server is one redis-server. Its address and its directory outlast a restart.
+// A Server is one Redis or Valkey. Its address and its directory outlast a restart.
 // Kill, Freeze, Thaw and Restart are for the test's own goroutine.
 type Server struct {
 	// Addr is the host and port.
 	Addr string
 
 	tb      testing.TB
+	profile Profile
 	port    int
 	dir     string
 	args    []string
 	admin   *redis.Client
 	process *os.Process   // nil while the server is down
 	exited  chan struct{} // closed when process has ended
+
+	auditing sync.WaitGroup // the audit of a strict server's keys, which ends with process
 }
 
 // Require skips the test if redis-server is not on the PATH, or fails it if CI=true.
 func Require(tb testing.TB) {
 	tb.Helper()
-	find(tb, program)
+	Profile{}.Require(tb)
 }
 
 // find returns the path of a program, from the PATH or else from the folders that
@@ -75,19 +79,25 @@ func find(tb testing.TB, name string, patterns ...string) string {
 // answers. Flags are redis-server's own, such as "--maxmemory", "4mb".
 func Start(tb testing.TB, flags ...string) *Server {
 	tb.Helper()
-	s := newServer(tb)
-	s.args = append([]string{
+	return Profile{}.Start(tb, flags...)
+}
+
+// Start is the package's [Start] for a server of this profile.
+func (p Profile) Start(tb testing.TB, flags ...string) *Server {
+	tb.Helper()
+	s := p.newServer(tb)
+	s.args = slices.Concat([]string{
 		"--port", strconv.Itoa(s.port), "--bind", host, "--dir", s.dir,
 		"--save", "", "--appendonly", "no", "--repl-diskless-sync-delay", "0",
-	}, flags...)
+	}, p.flags(), flags)
 	s.Restart()
 	return s
 }
 
-func newServer(tb testing.TB) *Server {
+func (p Profile) newServer(tb testing.TB) *Server {
 	tb.Helper()
-	Require(tb)
-	s := &Server{tb: tb, port: reservePort(tb), dir: tb.TempDir()}
+	p.Require(tb)
+	s := &Server{tb: tb, profile: p, port: reservePort(tb), dir: tb.TempDir()}
 	s.Addr = net.JoinHostPort(host, strconv.Itoa(s.port))
 	s.admin = redis.NewClient(&redis.Options{Addr: s.Addr, ReadTimeout: patience})
 	tb.Cleanup(func() {
@@ -119,7 +129,8 @@ func (s *Server) Do(args ...any) *redis.Cmd {
 
 // Info returns one field of INFO, or "" if the server does not give it.
 func (s *Server) Info(field string) string {
-	for line := range strings.Lines(s.admin.Info(context.Background(), "all").Val()) {
+	info, _ := s.admin.Do(context.Background(), s.profile.info(), "all").Text()
+	for line := range strings.Lines(info) {
 		if value, ok := strings.CutPrefix(line, field+":"); ok {
 			return strings.TrimSpace(value)
 		}
@@ -137,6 +148,7 @@ func (s *Server) Kill() {
 	}
 	_ = s.process.Kill()
 	<-s.exited
+	s.auditing.Wait()
 	s.process = nil
 }
 
@@ -171,6 +183,7 @@ func (s *Server) Restart() {
 		s.tb.Fatal(err)
 	}
 	defer log.Close()
+	program := s.profile.program()
 	cmd := exec.Command(program, s.args...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = s.dir, log, log
 	if s.exited, err = Spawn(cmd); err != nil {
@@ -186,6 +199,9 @@ func (s *Server) Restart() {
 		}
 		return s.answers()
 	})
+	if s.profile.Strict {
+		s.auditKeys()
+	}
 }
 
 // answers takes any reply but LOADING as a sign of life, since the server may want a password.
