@@ -10,10 +10,12 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/tiercache/tiercache/internal/testserver"
 )
 
 var (
-	long       = flag.Bool("long", false, "run the checker for 10 million reads and 200 faults")
+	long       = flag.Bool("long", false, "run the checker for 10 million reads and 200 faults, and every case of the tests that take a sample")
 	seed       = flag.Uint64("seed", 0, "the checker's schedule; 0 picks one")
 	strikes    = flag.Int("strikes", 0, "the least number of faults on each topology, in place of the default")
 	onlyFaults = flag.String("faults", "", "a regular expression that limits the checker's faults")
@@ -34,34 +36,35 @@ var (
 // and holds each read against the promise. The seed fixes the schedule and what
 // each reader and writer does, though not how they interleave.
 func TestChecker(t *testing.T) {
-	e := shortEffort
-	if *long {
-		e = longEffort
-	}
-	e.faults = cmp.Or(*strikes, e.faults)
 	for _, where := range sites {
-		t.Run(where.name, func(t *testing.T) {
-			if *long {
-				t.Parallel()
-			}
-			only := regexp.MustCompile(*onlyFaults)
-			deck := slices.DeleteFunc(slices.Clone(allFaults), func(f fault) bool {
-				return f.on&where.topology == 0 || !only.MatchString(f.name)
-			})
-			require.NotEmpty(t, deck, "faults that match -faults")
-			s := where.start(t)
-			if *long {
-				s.partitions = 0
-			}
-			runChecker(t, s, deck, e, cmp.Or(*seed, rand.Uint64()))
-		})
+		t.Run(where.name, func(t *testing.T) { check(t, where, plainRedis, mix, allFaults) })
 	}
 }
 
-func runChecker(t *testing.T, s *site, deck []fault, e effort, seed uint64) {
+// check runs the checker on one layout, as the flags ask.
+func check(t *testing.T, where layout, p testserver.Profile, caches func(*site) []traffic, faults []fault) {
+	e := shortEffort
+	if *long {
+		t.Parallel()
+		e = longEffort
+	}
+	e.faults = cmp.Or(*strikes, e.faults)
+	only := regexp.MustCompile(*onlyFaults)
+	deck := slices.DeleteFunc(slices.Clone(faults), func(f fault) bool {
+		return f.on&where.topology == 0 || !only.MatchString(f.name)
+	})
+	require.NotEmpty(t, deck, "faults that match -faults")
+	s := where.startAs(t, p)
+	if *long {
+		s.partitions = 0
+	}
+	runChecker(t, s, caches, deck, e, cmp.Or(*seed, rand.Uint64()))
+}
+
+func runChecker(t *testing.T, s *site, caches func(*site) []traffic, deck []fault, e effort, seed uint64) {
 	t.Logf("-seed %d", seed)
 	s.hosts = []*host{s.newHost(), s.newHost(), s.newHost(s.readFromReplicas)}
-	c := &schedule{site: s, caches: mix(s), deck: deck, rng: rand.New(rand.NewPCG(seed, 0))}
+	c := &schedule{site: s, caches: caches(s), deck: deck, rng: rand.New(rand.NewPCG(seed, 0))}
 	c.awaitHealth()
 	for i, w := range c.caches {
 		w.run(seed+uint64(i), e.pace)
@@ -118,7 +121,7 @@ func (c *schedule) play(f fault, hold func(...func())) {
 	c.struck++
 	c.t.Logf("%v, after %d reads: %s (node %d)", now().Round(time.Millisecond), c.reads(), f.name, victim)
 	f.run(&scene{
-		site: c.site, victim: c.host(victim), traffic: c.caches[c.rng.IntN(len(c.caches))],
+		site: c.site, victim: c.host(victim), traffic: c.caches[c.rng.IntN(len(c.caches))], allTraffic: c.caches,
 		rng: rand.New(rand.NewPCG(c.rng.Uint64(), 0)), hold: hold,
 	})
 }

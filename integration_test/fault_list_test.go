@@ -43,9 +43,10 @@ const (
 // A scene is one occurrence of a fault.
 type scene struct {
 	*site
-	victim  *host
-	traffic traffic
-	rng     *rand.Rand
+	victim     *host
+	traffic    traffic
+	allTraffic []traffic // under the checker, every cache
+	rng        *rand.Rand
 
 	// hold returns when the fault is to end. It calls each tick now and then.
 	hold func(ticks ...func())
@@ -90,6 +91,7 @@ const (
 	logSubscription = "the subscription is down"
 	logRedis        = "Redis is unavailable"
 	logLostHistory  = "Redis lost history"
+	logUnsuitable   = "unsuitable"
 )
 
 var allFaults = slices.Concat(messageFaults, redisFaults, nodeFaults, failoverFaults)

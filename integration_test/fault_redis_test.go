@@ -2,6 +2,7 @@ package integration
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"strconv"
 	"strings"
@@ -98,12 +99,29 @@ var redisFaults = []fault{
 	{name: "clock behind", on: anywhere, run: func(s *scene) { s.skewClock(-time.Hour) }},
 }
 
+// skewedClock goes before a script, and gives it a Redis whose clock is ahead by
+// some seconds: in the reply of TIME, and for the commands that take a date.
+const skewedClock = `
+local redis = (function(real, ahead)
+  local function skew(call)
+    return function(command, ...)
+      local args = { ... }
+      local date = command == 'PEXPIREAT' and 2 or command == 'SET' and args[3] == 'PXAT' and 4
+      if date then args[date] = string.format('%%.0f', args[date] - 1000 * ahead) end
+      local reply = call(command, unpack(args))
+      if command == 'TIME' and reply[1] then reply[1] = reply[1] + ahead end
+      return reply
+    end
+  end
+  return setmetatable({ call = skew(real.call), pcall = skew(real.pcall) }, { __index = real })
+end)(redis, %.0f)
+`
+
 // skewClock steps Redis's clock away from the nodes', and back, by editing the
 // scripts on their way. It spares the cache that has ReplicaLag, whose marks run
 // on that clock: that is a stated limit.
 func (s *scene) skewClock(by time.Duration) {
-	const read = "redis.call('TIME')"
-	skewed := "{" + read + "[1] + " + strconv.Itoa(int(by.Seconds())) + ", " + read + "[2]}"
+	preamble := fmt.Sprintf(skewedClock, by.Seconds())
 	var edits atomic.Int64
 	edit := func(f proxy.Frame) proxy.Verdict {
 		args := f.Args()
@@ -113,8 +131,8 @@ func (s *scene) skewClock(by time.Duration) {
 		switch {
 		case args[0] == "evalsha":
 			args[1] = strings.Repeat("0", len(args[1])) // so that the source is sent
-		case args[0] == "eval" && strings.Contains(args[1], read):
-			args[1] = strings.ReplaceAll(args[1], read, skewed)
+		case args[0] == "eval" && strings.Contains(args[1], "call('TIME')"):
+			args[1] = preamble + args[1]
 			edits.Add(1)
 		}
 		return proxy.Verdict{Replace: proxy.Command(args...)}
@@ -137,10 +155,7 @@ var failoverFaults = []fault{
 		s.traffic.awaitWrites()
 		s.replacePrimary(primary, replica)
 	}},
-	{name: "planned failover", on: sentinel | cluster, run: func(s *scene) {
-		s.failOver(s.rng.IntN(3))
-		s.hold()
-	}},
+	plannedFailover,
 	{name: "resharding", on: cluster, run: func(s *scene) {
 		s.hold(func() {
 			records := s.keys("*:partition")
@@ -149,6 +164,11 @@ var failoverFaults = []fault{
 		})
 	}},
 }
+
+var plannedFailover = fault{name: "planned failover", on: sentinel | cluster, run: func(s *scene) {
+	s.failOver(s.rng.IntN(3))
+	s.hold()
+}}
 
 func (s *scene) replacePrimary(primary, replica *testserver.Server) {
 	primary.Kill()

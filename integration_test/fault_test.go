@@ -8,30 +8,29 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-var sites = []struct {
-	name     string
-	topology topologies
-	start    func(*testing.T) *site
-}{
-	{"single", single, onSingle},
-	{"sentinel", sentinel, onSentinel},
-	{"cluster", cluster, onCluster},
-}
-
 // Each fault strikes three default nodes under load: on one server if it can,
 // else on each topology that it is for. No read may fail or break the promise,
 // the fault must show, and local hits must resume unaided.
 func TestFaultKeepsThePromiseAndPasses(t *testing.T) {
 	t.Parallel()
+	for f, where := range faultCases {
+		t.Run(where.name+"/"+f.name, func(t *testing.T) {
+			t.Parallel()
+			testFault(t, where.start(t), f)
+		})
+	}
+}
+
+// faultCases yields each fault with each layout that it is tested on.
+func faultCases(yield func(fault, layout) bool) {
 	for _, f := range allFaults {
 		for _, where := range sites {
 			if f.on&where.topology == 0 || f.on&single != 0 && where.topology != single {
 				continue
 			}
-			t.Run(where.name+"/"+f.name, func(t *testing.T) {
-				t.Parallel()
-				testFault(t, where.start(t), f)
-			})
+			if !yield(f, where) {
+				return
+			}
 		}
 	}
 }
@@ -64,6 +63,7 @@ func testFault(t *testing.T, s *site, f fault) {
 	w.awaitLocalHits()
 	for _, m := range w.members {
 		m.assertLoggedOncePerChange(t)
+		assert.Zero(t, m.logged(logUnsuitable), "the fault was taken for a missing command")
 	}
 }
 

@@ -39,7 +39,7 @@ func mix(s *site) []traffic {
 			o.Filter, o.Consistency.ReplicaLag = filterOf(db, itself), db.lag
 		}),
 
-		guardedWorkload(s),
+		guardedWorkload(s, "guarded"),
 	}
 }
 
@@ -70,12 +70,12 @@ type sku struct {
 	ID   int
 }
 
-// guardedWorkload has struct keys, short lives, and every guard on the loader.
-func guardedWorkload(s *site) *workload[sku] {
+// guardedWorkload has struct keys whose names have braces, short lives, and every guard on the loader.
+func guardedWorkload(s *site, name string) *workload[sku] {
 	db := &database{}
 	key, id := func(id int) sku { return sku{"north {end}", id} }, func(k sku) int { return k.ID }
 	return newWorkload(s, nodesPerWorkload, db, key, tiered.Options[sku, row]{
-		Name: "guarded", Load: loader(db, id), LoadMany: manyLoader(db, key, id), Filter: filterOf(db, key),
+		Name: name, Load: loader(db, id), LoadMany: manyLoader(db, key, id), Filter: filterOf(db, key),
 		Key:          func(k sku) string { return k.Shop + ":" + strconv.Itoa(k.ID) },
 		MaxStaleness: shortBound, LocalTTL: 3 * shortBound, RemoteTTL: 5 * shortBound, MaxEntries: hotKeys,
 		Remote:      fewPartitions(s),

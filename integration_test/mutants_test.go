@@ -2,7 +2,6 @@ package integration
 
 import (
 	"cmp"
-	"encoding/json"
 	"flag"
 	"os"
 	"os/exec"
@@ -107,11 +106,7 @@ const (
 )
 
 func checkWith(t *testing.T, replace map[string]string, faults string) (output string, err error) {
-	overlay, err := json.Marshal(map[string]map[string]string{"Replace": replace})
-	require.NoError(t, err)
-	path := filepath.Join(t.TempDir(), "overlay.json")
-	require.NoError(t, os.WriteFile(path, overlay, 0o600))
-	out, err := exec.CommandContext(t.Context(), "go", "test", "-overlay", path, "-count=1", "-v", "-run", "^TestChecker$/single", ".",
+	out, err := exec.CommandContext(t.Context(), "go", "test", "-overlay", writeOverlay(t, replace), "-count=1", "-v", "-run", "^TestChecker$/^single$", ".",
 		"-seed", "1", "-strikes", "14", "-faults", faults).CombinedOutput()
 	return string(out), err
 }

@@ -56,11 +56,19 @@ func newNode(t *testing.T, h *host, db *database, tune ...func(*options)) *node 
 // open makes a cache that is closed when the test ends.
 func open[K comparable, V any](t *testing.T, h *host, o tiered.Options[K, V]) (*tiered.Cache[K, V], *journal) {
 	t.Helper()
+	return openWith(t, h, o, tiered.New)
+}
+
+func openWith[K comparable, V any, C interface {
+	Stats() tiered.Stats
+	Close() error
+}](t *testing.T, h *host, o tiered.Options[K, V], newCache func(tiered.Options[K, V]) (C, error)) (C, *journal) {
+	t.Helper()
 	j := &journal{opened: now()}
 	o.Redis, o.Logger = h.client, slog.New(slog.NewTextHandler(j, nil))
 	o.Remote.Partitions = cmp.Or(o.Remote.Partitions, h.partitions)
 	o.Observers = append(o.Observers, tiered.Observer{Event: j.observe})
-	cache, err := tiered.New(o)
+	cache, err := newCache(o)
 	require.NoError(t, err)
 	t.Cleanup(func() {
 		_ = cache.Close()
@@ -183,7 +191,7 @@ func requireWithinBound(nodes []*node, id, want int) {
 
 // awaitLocalHits waits until a key is read for longer than the bound with no
 // load and no check, which only a proof from heartbeats and messages allows.
-func awaitLocalHits[K comparable](t *testing.T, key K, bound time.Duration, caches ...*tiered.Cache[K, row]) {
+func awaitLocalHits[K comparable](t *testing.T, key K, bound time.Duration, caches ...anyCache[K]) {
 	t.Helper()
 	since, checks := make([]time.Duration, len(caches)), make([]uint64, len(caches))
 	for i := range since {
@@ -211,7 +219,7 @@ func awaitLocalHits[K comparable](t *testing.T, key K, bound time.Duration, cach
 
 func requireRecovery(id int, nodes ...*node) {
 	nodes[0].t.Helper()
-	caches := make([]*tiered.Cache[int, row], len(nodes))
+	caches := make([]anyCache[int], len(nodes))
 	for i, n := range nodes {
 		caches[i] = n.Cache
 	}

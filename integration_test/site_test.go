@@ -29,6 +29,9 @@ type site struct {
 	admin          redis.UniversalClient // goes through no proxy
 	hosts          []*host
 	outages        []history.Interval
+
+	// released gives, by the name of a workload's cache, which of its nodes run the last release.
+	released map[string][]int
 }
 
 // A host is what one process has: a client, and its own path to Redis.
@@ -59,28 +62,65 @@ func onMiniredis(t *testing.T) *site {
 	return &site{t: t, mini: mini, addrs: []string{mini.Addr()}, admin: admin}
 }
 
-func onSingle(t *testing.T) *site {
-	s := testserver.Start(t, appFlags...)
-	return &site{t: t, single: s, addrs: []string{s.Addr}, user: appUser, password: appPassword, admin: s.Client()}
+// A layout is a topology, and the way to start it.
+type layout struct {
+	name     string
+	topology topologies
+	startAs  func(*testing.T, testserver.Profile) *site
 }
 
-func onSentinel(t *testing.T) *site {
-	s := testserver.StartSentinel(t, appFlags...)
-	return &site{t: t, sentinel: s, addrs: s.Addrs(), user: appUser, password: appPassword, admin: s.Client()}
-}
+var sites = []layout{{"single", single, singleAs}, {"sentinel", sentinel, sentinelAs}, {"cluster", cluster, clusterAs}}
 
-// onCluster gives caches two partitions a shard, which spares a small machine
-// most of the heartbeats.
-func onCluster(t *testing.T) *site {
-	s := onFullCluster(t)
-	s.partitions = 6
-	return s
-}
+// The profiles of server that the tests use.
+var (
+	plainRedis   = testserver.Profile{}
+	strictRedis  = testserver.Profile{Strict: true}
+	strictValkey = testserver.Profile{Strict: true, Valkey: true}
+
+	strictProfiles = []testserver.Profile{strictRedis, strictValkey}
+)
+
+func (l layout) start(t *testing.T) *site { return l.startAs(t, plainRedis) }
+
+func onSingle(t *testing.T) *site   { return singleAs(t, plainRedis) }
+func onSentinel(t *testing.T) *site { return sentinelAs(t, plainRedis) }
+func onCluster(t *testing.T) *site  { return clusterAs(t, plainRedis) }
 
 // onFullCluster leaves caches their default partition count.
 func onFullCluster(t *testing.T) *site {
-	c := testserver.StartCluster(t, appFlags...)
-	return &site{t: t, cluster: c, addrs: c.Addrs(), user: appUser, password: appPassword, admin: c.Client()}
+	s := onCluster(t)
+	s.partitions = 0
+	return s
+}
+
+func singleAs(t *testing.T, p testserver.Profile) *site {
+	return siteOfServer(t, p.Start(t, appFlags...))
+}
+
+func siteOfServer(t *testing.T, s *testserver.Server) *site {
+	return &site{t: t, single: s, addrs: []string{s.Addr}, user: appUser, password: appPassword, admin: s.Client()}
+}
+
+func sentinelAs(t *testing.T, p testserver.Profile) *site {
+	return siteOfGroup(t, p.StartSentinel(t, appFlags...))
+}
+
+func siteOfGroup(t *testing.T, g *testserver.Sentinel) *site {
+	return &site{t: t, sentinel: g, addrs: g.Addrs(), user: appUser, password: appPassword, admin: g.Client()}
+}
+
+// clusterAs gives caches two partitions a shard, which spares a small machine
+// most of the heartbeats.
+func clusterAs(t *testing.T, p testserver.Profile) *site {
+	c := p.StartCluster(t, appFlags...)
+	return &site{t: t, cluster: c, addrs: c.Addrs(), user: appUser, password: appPassword, admin: c.Client(), partitions: 6}
+}
+
+// lend returns the same servers to a subtest, with no hosts yet.
+func (s *site) lend(t *testing.T) *site {
+	lent := *s
+	lent.t, lent.hosts = t, nil
+	return &lent
 }
 
 var basicSites = map[string]func(*testing.T) *site{"miniredis": onMiniredis, "redis-server": onSingle}

@@ -31,10 +31,10 @@ func (w *workload[K]) awaitLocalHits() {
 	if w.awaitHealth(); w.options.Consistency.CheckEveryRead {
 		return
 	}
-	var caches []*tiered.Cache[K, row]
+	var caches []anyCache[K]
 	for _, m := range w.members {
 		assert.NoError(w.site.t, m.Resize(100*hotKeys))
-		caches = append(caches, m.Cache)
+		caches = append(caches, m.anyCache)
 	}
 	awaitLocalHits(w.site.t, w.key(quietKey), w.options.MaxStaleness, caches...)
 }

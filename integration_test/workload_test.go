@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,6 +25,7 @@ type workload[K comparable] struct {
 	options tiered.Options[K, row]
 	key     func(id int) K
 	members []*member[K]
+	visits  int
 
 	stopped atomic.Bool
 	running sync.WaitGroup
@@ -39,9 +41,30 @@ type workload[K comparable] struct {
 
 // A member is one node of a workload.
 type member[K comparable] struct {
-	*tiered.Cache[K, row]
+	anyCache[K]
 	*journal
-	index int
+	index    int
+	released bool // it runs the last release, which has no Transact
+}
+
+// anyCache is what a workload uses of a cache, of this version or the last release.
+type anyCache[K comparable] interface {
+	Get(context.Context, K) (row, error)
+	Lookup(context.Context, K, ...tiered.ReadOption) (tiered.Result[row], error)
+	GetMany(context.Context, []K) (map[K]row, error)
+	Warm(context.Context, []K) error
+	Update(context.Context, K, func(context.Context) (row, error)) (row, error)
+	Delete(context.Context, K, func(context.Context) error) error
+	Set(context.Context, K, row) error
+	Invalidate(context.Context, ...K) error
+	InvalidateTags(context.Context, ...string) error
+	Clear(context.Context) error
+	RebuildFilter(context.Context) error
+	Resize(int64) error
+	SetTTL(local, remote time.Duration) error
+	Stats() tiered.Stats
+	Health() tiered.Health
+	Close() error
 }
 
 // traffic is a workload of any key type.
@@ -65,15 +88,20 @@ func newWorkload[K comparable](s *site, nodes int, db *database, key func(int) K
 	dawdle := func() { time.Sleep(rand.N([]time.Duration{2, 10, 10, 60}[rand.N(4)] * time.Millisecond)) }
 	db.afterRead.Store(&dawdle)
 	for i := range nodes {
-		w.members = append(w.members, w.join(s.host(i), i, w.options))
+		w.members = append(w.members, w.join(s.host(i), i, w.options, slices.Contains(s.released[o.Name], i)))
 	}
 	s.t.Cleanup(w.stop)
 	return w
 }
 
-func (w *workload[K]) join(h *host, index int, o tiered.Options[K, row]) *member[K] {
-	cache, j := open(w.site.t, h, o)
-	return &member[K]{cache, j, index}
+func (w *workload[K]) join(h *host, index int, o tiered.Options[K, row], released bool) *member[K] {
+	m := &member[K]{index: index, released: released}
+	if released {
+		m.anyCache, m.journal = openReleased(w.site.t, h, o)
+	} else {
+		m.anyCache, m.journal = open(w.site.t, h, o)
+	}
+	return m
 }
 
 // run starts the readers and writers. Each reader makes pace calls between naps.

@@ -107,6 +107,9 @@ func (w *workload[K]) transact(m *member[K], id int, rng *rand.Rand) {
 func (w *workload[K]) keepReadingSnapshots(rng *rand.Rand) {
 	for !w.stopped.Load() {
 		m := w.members[rng.IntN(len(w.members))]
+		if m.released {
+			continue
+		}
 		_ = tiered.Transact(context.Background(), func(ctx context.Context) error {
 			ctx = context.WithValue(ctx, viewKey{}, view(w.db.peek(rng.Perm(hotKeys)...)))
 			for i := 0; i < 10 && w.nap(rng, 0.05, 0.2); i++ {

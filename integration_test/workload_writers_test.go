@@ -41,7 +41,7 @@ func (w *workload[K]) write(m *member[K], id int, rng *rand.Rand) {
 	}
 	w.writing.RLock()
 	defer w.writing.RUnlock()
-	if dice >= 10 {
+	if dice >= 10 && !m.released {
 		w.transact(m, id, rng)
 		return
 	}
@@ -167,6 +167,7 @@ const (
 	dyingLeaseHolder
 	otherCodec
 	otherPartitions
+	lastRelease
 )
 
 func (w *workload[K]) visit(kind visitor, stay func()) {
@@ -185,10 +186,11 @@ func (w *workload[K]) visit(kind visitor, stay func()) {
 	case otherPartitions:
 		o.Remote.Partitions = 5
 	}
-	m := w.join(h, len(w.members), o)
+	m := w.join(h, len(w.members)+w.visits%100, o, kind == lastRelease)
+	w.visits++
 	defer h.client.Close()
 	defer m.Close()
-	if kind != otherPartitions {
+	if kind != otherPartitions && kind != lastRelease {
 		eventually(w.site.t, "a healthy visitor", func() bool { return !m.Health().Degraded })
 	}
 
@@ -202,12 +204,23 @@ func (w *workload[K]) visit(kind visitor, stay func()) {
 		_, _ = m.Get(context.Background(), w.key(id))
 	default:
 		var left atomic.Bool
-		var reader sync.WaitGroup
-		reader.Go(func() { w.keepReading(m, rand.New(rand.NewPCG(uint64(id), 0)), 4, true, &left) })
-		defer reader.Wait()
+		var working sync.WaitGroup
+		working.Go(func() { w.keepReading(m, rand.New(rand.NewPCG(uint64(id), 0)), 4, true, &left) })
+		if kind == lastRelease {
+			working.Go(func() { w.writeUntil(m, &left) })
+			defer eventually(w.site.t, "the visitor's writes to reach Redis", func() bool { return m.Stats().DeferredNow == 0 })
+		}
+		defer working.Wait()
 		defer left.Store(true)
 	}
 	stay()
+}
+
+// writeUntil writes now and then, from the moment when a visitor joins.
+func (w *workload[K]) writeUntil(m *member[K], left *atomic.Bool) {
+	for rng := rand.New(rand.NewPCG(rand.Uint64(), 0)); !left.Load(); w.nap(rng, 0.2, 1) {
+		w.write(m, rng.IntN(hotKeys), rng)
+	}
 }
 
 // dieWriting commits in an Update whose second call never reaches Redis.

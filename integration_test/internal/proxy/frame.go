@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strconv"
 )
@@ -13,13 +14,21 @@ import (
 type Frame struct {
 	Data       []byte
 	FromServer bool
-	Subscriber bool // the connection has asked to subscribe
+	Subscriber bool // the connection has asked to subscribe, other than to a Sentinel's events
 }
 
 // IsMessage reports whether the frame is a published message on its way to a subscriber.
 func (f Frame) IsMessage() bool {
-	return f.FromServer && f.Subscriber && bytes.HasPrefix(f.Data[1:], []byte("4\r\n$8\r\npmessage\r\n"))
+	return f.FromServer && f.Subscriber && messageStart.Match(f.Data)
 }
+
+var (
+	messageStart = regexp.MustCompile(`^[*>][34]\r\n\$[78]\r\n[ps]?message\r\n`)
+
+	// A Sentinel's channels start with a plus. A client subscribes to them to
+	// follow a failover, and faults of messages are not meant for that connection.
+	subscribeStart = regexp.MustCompile(`^\*\d+\r\n\$\d+\r\n(?i:[ps]?subscribe)\r\n\$\d+\r\n[^+]`)
+)
 
 // Contains reports whether the frame holds some text.
 func (f Frame) Contains(text string) bool { return bytes.Contains(f.Data, []byte(text)) }

@@ -7,7 +7,6 @@ package proxy
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"net"
 	"slices"
@@ -213,7 +212,7 @@ func (p *Proxy) pump(l *link, from, to net.Conn) {
 			if err != nil {
 				return
 			}
-			if from == l.client && bytes.HasPrefix(data, []byte("*2\r\n$10\r\npsubscribe\r\n")) {
+			if from == l.client && subscribeStart.Match(data) {
 				l.subscriber.Store(true)
 			}
 			if d, ok := p.judge(Frame{data, from == l.server, l.subscriber.Load()}); ok && !l.silent.Load() {

@@ -9,6 +9,8 @@ import (
 	"github.com/alicebob/miniredis/v2"
 	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/require"
+
+	"github.com/tiercache/tiercache/internal/testserver"
 )
 
 func setUp(t *testing.T) (*miniredis.Miniredis, *Proxy, *redis.Client) {
@@ -43,6 +45,35 @@ func TestRulesDropAndRepeatSingleMessages(t *testing.T) {
 		m, err := sub.ReceiveMessage(t.Context())
 		require.NoError(t, err)
 		require.Equal(t, want, m.Payload)
+	}
+}
+
+func TestEveryKindOfMessageIsKnownButASentinelsEvent(t *testing.T) {
+	server := testserver.Start(t)
+	for _, protocol := range []int{2, 3} {
+		p := New(t)
+		p.Add(func(f Frame) Verdict { return Verdict{Drop: f.IsMessage() && f.Contains("first")} })
+		client := redis.NewClient(&redis.Options{Addr: server.Addr, Dialer: p.Dial, Protocol: protocol})
+		defer client.Close()
+		for _, c := range []struct {
+			subscribe              func(context.Context, ...string) *redis.PubSub
+			publish, channel, want string
+		}{
+			{client.Subscribe, "PUBLISH", "plain", "second"},
+			{client.PSubscribe, "PUBLISH", "pattern", "second"},
+			{client.SSubscribe, "SPUBLISH", "sharded", "second"},
+			{client.Subscribe, "PUBLISH", "+switch-master", "first"},
+		} {
+			sub := c.subscribe(t.Context(), c.channel, "another")
+			defer sub.Close()
+			_, err := sub.Receive(t.Context())
+			require.NoError(t, err)
+			server.Do(c.publish, c.channel, "first")
+			server.Do(c.publish, c.channel, "second")
+			m, err := sub.ReceiveMessage(t.Context())
+			require.NoError(t, err)
+			require.Equal(t, c.want, m.Payload, c.channel)
+		}
 	}
 }
 
