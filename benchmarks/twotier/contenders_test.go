@@ -47,9 +47,11 @@ var contenders = []contender{
 	{"tiered", "default", false, openTiered(nil)},
 	{"go-redis/cache", "default", true, openRedisCache(nil)},
 	{"rueidisaside", "default", true, openRueidis(tiered.JSON[product.Product]())},
+	{"go-redis CSC", "default", true, openClientCache(tiered.JSON[product.Product]())},
 	{"tiered, CBOR", "cbor", false, openTiered(cbor)},
 	{"go-redis/cache, CBOR", "cbor", true, openRedisCache(cbor)},
 	{"rueidisaside, CBOR", "cbor", true, openRueidis(cbor)},
+	{"go-redis CSC, CBOR", "cbor", true, openClientCache(cbor)},
 }
 
 var cbor = tieredcbor.Codec[product.Product]()
@@ -74,7 +76,7 @@ func (r *rig) client() *redis.Client { return redis.NewClient(&redis.Options{Add
 
 // newTiered returns a cache that trusts Redis.
 func newTiered[K comparable](r *rig, o tiered.Options[K, product.Product]) *tiered.Cache[K, product.Product] {
-	o.Name, o.LocalTTL, o.MaxStaleness = cmp.Or(o.Name, "product"), ttl, r.maxStaleness
+	o.Name, o.LocalTTL, o.MaxStaleness = cmp.Or(o.Name, "product"), ttl, cmp.Or(o.MaxStaleness, r.maxStaleness)
 	o.Remote.ReadBudget = cmp.Or(o.Remote.ReadBudget, r.readBudget)
 	c, err := tiered.New(o)
 	r.check(err)
@@ -156,7 +158,7 @@ func openRueidis(with codec) func(*rig, int) node {
 				if err != nil {
 					return 0, err
 				}
-				p, err := with.Unmarshal(unsafe.Slice(unsafe.StringData(text), len(text))) // spares it a copy
+				p, err := with.Unmarshal(bytesOf(text))
 				return p.ID, err
 			},
 			invalidate: c.Del,
@@ -166,6 +168,48 @@ func openRueidis(with codec) func(*rig, int) node {
 		return n
 	}
 }
+
+// openClientCache is go-redis's own client-side cache. It keeps replies and has no
+// loader, so the reads through it are the plain ones that a user would write.
+func openClientCache(with codec) func(*rig, int) node {
+	return func(r *rig, capacity int) node {
+		client := redis.NewClient(&redis.Options{Addr: r.server.Addr, ClientSideCacheConfig: &redis.ClientSideCacheConfig{MaxEntries: capacity}})
+		set := func(ctx context.Context, key string, p product.Product) error {
+			data, err := with.Marshal(p)
+			return errors.Join(err, client.Set(ctx, key, data, ttl).Err())
+		}
+		return node{
+			get: func(ctx context.Context, key string) (int64, error) {
+				data, err := client.Get(ctx, key).Bytes()
+				if errors.Is(err, redis.Nil) {
+					p, _ := r.load(ctx, key)
+					return p.ID, set(ctx, key, p)
+				}
+				if err != nil {
+					return 0, err
+				}
+				p, err := with.Unmarshal(data)
+				return p.ID, err
+			},
+			getMany: func(ctx context.Context, keys []string) (found int, err error) {
+				values, err := client.MGet(ctx, keys...).Result()
+				for _, value := range values {
+					if text, ok := value.(string); ok && err == nil {
+						_, err = with.Unmarshal(bytesOf(text))
+						found++
+					}
+				}
+				return found, err
+			},
+			set:        set,
+			invalidate: func(ctx context.Context, key string) error { return client.Del(ctx, key).Err() },
+			close:      func() { r.check(client.Close()) },
+		}
+	}
+}
+
+// bytesOf spares a peer the copy of a reply.
+func bytesOf(text string) []byte { return unsafe.Slice(unsafe.StringData(text), len(text)) }
 
 // getAllAtOnce is a batch for a library that has none: a goroutine for each key.
 func (n node) getAllAtOnce(ctx context.Context, keys []string) (int, error) {

@@ -1,7 +1,7 @@
 // Package twotier measures package tiered on a real redis-server, beside
-// go-redis/cache, rueidisaside and otter. Each benchmark starts a server, runs
-// the contenders in turn, round after round, and prints medians and ratios as
-// Markdown tables:
+// go-redis/cache, rueidisaside, go-redis's client-side cache and otter. Each
+// benchmark starts its servers, runs the contenders in turn, round after round,
+// and prints medians and ratios as Markdown tables:
 //
 //	go test ./twotier -bench . -timeout 20m
 //

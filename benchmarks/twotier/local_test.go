@@ -3,7 +3,6 @@ package twotier
 import (
 	"context"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -103,15 +102,12 @@ func (r *rig) localHit(goroutines int, with caller) {
 func localTable(title string, field []contender, costs []cost) *report.Table {
 	t := &report.Table{Title: title, Decimals: 2, Columns: []string{"ns", "better peer ÷ this", "this ÷ otter", "own CPU ns", "allocations"}}
 	for i, c := range field {
-		otterName, otterNanos := otterByName.name, math.NaN()
+		otterName := otterByName.name
 		if c.name == tieredByID.name || c.name == otterByID.name {
 			otterName = otterByID.name
 		}
-		if at := slices.IndexFunc(field, func(c contender) bool { return c.name == otterName }); at >= 0 {
-			otterNanos = costs[at].nanos
-		}
 		own := costs[i]
-		t.Add(c.name, own.nanos, betterPeer(field, costs, c.league)/own.nanos, own.nanos/otterNanos, own.cpuNanos, own.allocs)
+		t.Add(c.name, own.nanos, betterPeer(field, costs, c.league)/own.nanos, own.nanos/timeOf(field, costs, otterName), own.cpuNanos, own.allocs)
 	}
 	return t
 }

@@ -77,6 +77,9 @@ func (s scenario) bench(b *testing.B, goroutineCounts ...int) {
 	}
 }
 
+// redisCacheIn names go-redis/cache in each league.
+var redisCacheIn = map[string]string{"default": "go-redis/cache", "cbor": "go-redis/cache, CBOR"}
+
 func (s scenario) run(r *rig, goroutines int, with caller) {
 	ops := max(s.ops/r.shrink, 1)
 	if goroutines > 1 {
@@ -114,11 +117,12 @@ func (s scenario) run(r *rig, goroutines int, with caller) {
 
 	t := &report.Table{
 		Title: fmt.Sprintf("%s: %d at a time, %s context", s.title, goroutines, with), Decimals: 2,
-		Columns: []string{"µs", "this ÷ better peer", "round trips", "own CPU µs", "Redis CPU µs", "allocations"},
+		Columns: []string{"µs", "this ÷ better peer", "this ÷ go-redis/cache", "round trips", "own CPU µs", "Redis CPU µs", "allocations"},
 	}
 	for i, c := range field {
 		own := costs[i]
-		t.Add(c.name, own.nanos/1e3, own.nanos/betterPeer(field, costs, c.league), own.trips, own.cpuNanos/1e3, own.redisNanos/1e3, own.allocs)
+		t.Add(c.name, own.nanos/1e3, own.nanos/betterPeer(field, costs, c.league), own.nanos/timeOf(field, costs, redisCacheIn[c.league]),
+			own.trips, own.cpuNanos/1e3, own.redisNanos/1e3, own.allocs)
 	}
 	r.print(t)
 }

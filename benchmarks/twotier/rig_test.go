@@ -26,6 +26,8 @@ import (
 var (
 	rounds = flag.Int("rounds", 5, "how often each contender is measured")
 	only   = flag.String("only", "", "measure only the contenders whose names match this `regexp`")
+
+	fleetBound = flag.Duration("bound", 0, "the MaxStaleness of the nodes in FanOut; 0 for the default")
 )
 
 // readBudget is the longest with which tiered reads as it does by default. A
@@ -183,4 +185,12 @@ func betterPeer(field []contender, costs []cost, league string) float64 {
 		}
 	}
 	return best
+}
+
+// timeOf returns the time of one contender, or NaN if it did not run.
+func timeOf(field []contender, costs []cost, name string) float64 {
+	if at := slices.IndexFunc(field, func(c contender) bool { return c.name == name }); at >= 0 {
+		return costs[at].nanos
+	}
+	return math.NaN()
 }

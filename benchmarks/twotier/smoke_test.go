@@ -11,15 +11,19 @@ import (
 // The scenarios check their own values and load counts. This runs each briefly.
 func TestEveryScenarioMeasuresWhatItClaims(t *testing.T) {
 	scenarios := map[string]func(*rig){
-		"Local hit":   func(r *rig) { r.localHit(2, cancellable) },
-		"Sweep":       func(r *rig) { r.sweep(1000) },
-		"Idle caches": (*rig).manyCaches,
+		"Local hit":        func(r *rig) { r.localHit(2, cancellable) },
+		"Sweep":            func(r *rig) { r.sweep(1000) },
+		"Idle caches":      (*rig).manyCaches,
+		"Heartbeats":       func(r *rig) { r.heartbeats(2, 2) },
+		"Delay of a write": (*rig).writeDelay,
+		"Writes heard":     func(r *rig) { r.fanOut(3, 0, 2) },
 	}
 	for _, s := range []scenario{redisHit, coldMiss, set, invalidate, getMany} {
 		scenarios[s.title] = func(r *rig) { s.run(r, 2, cancellable) }
 	}
 	for title, run := range scenarios {
 		t.Run(title, func(t *testing.T) {
+			t.Parallel()
 			var out strings.Builder
 			// The limits are long, so that a starved process does not take Redis for lost.
 			run(&rig{tb: t, server: testserver.Start(t), out: &out, rounds: 2, shrink: 100, maxStaleness: 20 * time.Second, readBudget: time.Minute})

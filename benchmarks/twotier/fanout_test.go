@@ -1,0 +1,81 @@
+package twotier
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/tiercache/tiercache/benchmarks/internal/report"
+	"github.com/tiercache/tiercache/benchmarks/twotier/product"
+	"github.com/tiercache/tiercache/tiered"
+)
+
+func BenchmarkFanOut(b *testing.B) {
+	for _, primaries := range []int{0, 1, 2, 3} {
+		b.Run(strconv.Itoa(primaries), func(b *testing.B) {
+			bench(b, func(r *rig) { r.fanOut(1000, primaries) })
+		})
+	}
+}
+
+// fanOut has many nodes, each with its own client, hear single-key writes that
+// come from all of them in turn at a steady rate.
+//
+// The nodes share this machine with Redis, and need far more CPU than it does. So
+// the figure that carries over to a fleet is the CPU time of the busiest server.
+func (r *rig) fanOut(nodes int, primaryCounts ...int) {
+	for _, primaries := range primaryCounts {
+		d := r.deploy(primaries)
+		caches := make([]*productCache, nodes)
+		for i := range caches {
+			o := tiered.Options[string, product.Product]{Redis: d.newClient(), MaxEntries: 100, MaxStaleness: *fleetBound}
+			o.Remote.WriteBudget = time.Minute
+			caches[i] = d.newCache(o)
+		}
+		t := &report.Table{
+			Title: fmt.Sprintf("Writes heard by %d nodes, %s", nodes, d.name), Corner: "offered writes/s", Decimals: 2,
+			Columns: []string{"writes/s heard by all", "cores of the busiest server", "of all servers", "of the nodes", "gaps"},
+		}
+		for _, rate := range []int{0, 100, 500, 1000} {
+			t.Add(strconv.Itoa(rate), d.offerWrites(caches, rate)...)
+		}
+		r.print(t)
+		d.close()
+	}
+}
+
+// offerWrites returns a row of fanOut's table.
+func (d *deployment) offerWrites(caches []*productCache, rate int) []float64 {
+	window := 4 * time.Second / time.Duration(d.shrink)
+	writes := int(float64(rate) * window.Seconds())
+	before := make([]tiered.Stats, len(caches))
+	for i, c := range caches {
+		before[i] = c.Stats()
+	}
+
+	var took, gaps float64
+	ownNanos := d.cpuNanos()
+	spent := d.cpuSeconds(func() {
+		start := time.Now()
+		d.spread(writes, background, writes, func(ctx context.Context, i int) error {
+			time.Sleep(time.Until(start.Add(window * time.Duration(i) / time.Duration(writes))))
+			return caches[i%len(caches)].Invalidate(ctx, strconv.Itoa(1e6+i))
+		})
+		time.Sleep(time.Until(start.Add(window)))
+		for i, c := range caches {
+			// A node that has seen a gap has given up on some of the messages.
+			for s := c.Stats(); s.Messages-before[i].Messages < uint64(writes) && s.Gaps == before[i].Gaps; s = c.Stats() {
+				if time.Sleep(time.Millisecond); time.Since(start) > time.Minute {
+					d.tb.Fatalf("a node heard %d of %d writes", s.Messages-before[i].Messages, writes)
+				}
+			}
+			gaps += float64(c.Stats().Gaps - before[i].Gaps)
+		}
+		took = time.Since(start).Seconds()
+	})
+	own := (d.cpuNanos() - ownNanos) / 1e9
+	return []float64{float64(writes) / took, slices.Max(spent) / took, sum(spent) / took, own / took, gaps}
+}
