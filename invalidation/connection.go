@@ -3,11 +3,15 @@ package invalidation
 import (
 	"context"
 	"errors"
+	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/tiercache/tiercache/internal/refusal"
 )
 
 const (
@@ -15,13 +19,22 @@ const (
 	// silenceLimit is how long a connection may receive nothing, not even a pong,
 	// before it is replaced.
 	silenceLimit = 3 * time.Second
-	// refusedRetry is how often a refused subscription is asked for again.
-	refusedRetry = 5 * time.Second
+
+	// The wait before connecting again doubles from the first to the second.
+	minBackoff = 50 * time.Millisecond
+	maxBackoff = time.Second
+
+	// minConnectionAge is how long a connection must last to count as having
+	// worked. Restart leaves a younger one alone, and the backoff is reset only
+	// after an older one.
+	minConnectionAge = 2 * time.Second
 )
 
 var (
 	errSilent         = errors.New("the subscription's connection fell silent")
 	errMissesMessages = errors.New("the subscription misses messages that Redis published")
+	errDropped        = errors.New("the server ended a subscription, as it does when a slot moves")
+	errPending        = errors.New("the subscription is not confirmed yet")
 )
 
 // A connection is one pub/sub connection, from its dial to its first failure. It
@@ -29,162 +42,167 @@ var (
 // never waits for a pong. Any go-redis call may block for seconds, so writing,
 // reading and closing each have a goroutine that nobody else waits for.
 type connection struct {
-	*Subscriber
-	ctx    context.Context
-	end    context.CancelCauseFunc
-	began  time.Time
-	pubsub *redis.PubSub
+	subscriber *Subscriber
+	server     *redis.Client // a primary of a cluster, or nil for wherever the client connects
+	ctx        context.Context
+	end        context.CancelCauseFunc
+	began      time.Time
+	pubsub     *redis.PubSub
+	hasUnsent  chan struct{}
 
 	// Guarded by Subscriber.mu.
-	askedAt   map[string]time.Time // by cache
-	confirmed map[*Listener]bool   // true once subscribed, false while asked for
+	outcomes       map[subscription]error // nil once confirmed, errPending, or Redis's refusal
+	unsent, unread []command              // Redis replies in order, and its errors name no channel
+	backoff        time.Duration          // how long to wait if this connection fails early
+	replaceAt      time.Time              // zero until it has failed
 }
 
-// connect starts a connection and makes it the current one. Its context ends, with
-// the cause, when it fails.
-func (s *Subscriber) connect(ctx context.Context) *connection {
-	c := &connection{Subscriber: s, began: time.Now(), askedAt: map[string]time.Time{}, confirmed: map[*Listener]bool{}}
+// connect starts a connection. Its context ends, with the cause, when it fails.
+func (s *Subscriber) connect(ctx context.Context, server *redis.Client, backoff time.Duration) *connection {
+	c := &connection{
+		subscriber: s, server: server, began: time.Now(), backoff: backoff,
+		hasUnsent: make(chan struct{}, 1), outcomes: map[subscription]error{},
+	}
 	c.ctx, c.end = context.WithCancelCause(ctx)
-	c.pubsub = s.client.PSubscribe(c.ctx) // with no pattern, this does not dial
-	s.mu.Lock()
-	s.current = c
-	s.mu.Unlock()
+	if server != nil {
+		c.pubsub = server.PSubscribe(c.ctx) // with no pattern, this does not dial
+	} else {
+		c.pubsub = s.client.PSubscribe(c.ctx)
+	}
 
 	watchdog := time.AfterFunc(silenceLimit, func() { c.end(errSilent) })
-	s.running.Go(func() { c.end(c.write()) })
-	s.running.Go(func() { c.end(c.read(watchdog)) })
+	s.running.Go(func() { c.end(c.write(watchdog)) })
 	s.running.Go(func() {
 		<-c.ctx.Done()
 		watchdog.Stop()
+		signal(s.changed)
 		_ = c.pubsub.Close() // unblocks the reader; the connection is of no more use either way
 	})
 	return c
 }
 
-func (c *connection) subscribedLocked(cache string) bool {
-	return slices.ContainsFunc(c.listeners[cache], func(l *Listener) bool { return c.confirmed[l] })
+// failedLocked starts the wait before a failed connection is replaced.
+func (c *connection) failedLocked() {
+	if time.Since(c.began) >= minConnectionAge {
+		c.backoff = minBackoff
+	}
+	wait := c.backoff/2 + rand.N(c.backoff/2)
+	c.replaceAt, c.backoff = time.Now().Add(wait), min(2*c.backoff, maxBackoff)
+	time.AfterFunc(wait, func() { signal(c.subscriber.changed) })
 }
 
-// write keeps the subscriptions in step with the listeners, and pings.
-func (c *connection) write() error {
-	ping := time.NewTicker(pingEvery)
-	defer ping.Stop()
-	for {
-		add, remove := c.subscriptionChanges()
-		// One pattern a command: Redis refuses all of a command if its ACL refuses one.
-		for _, cache := range add {
-			if err := c.pubsub.PSubscribe(c.ctx, pattern(cache)); err != nil {
-				return err
-			}
+// wantLocked brings the connection's subscriptions in step with those that are wanted.
+func (c *connection) wantLocked(wanted map[subscription]bool) {
+	for sub := range wanted {
+		if _, asked := c.outcomes[sub]; !asked {
+			c.outcomes[sub], c.unsent = errPending, append(c.unsent, sub.subscribe())
 		}
-		for _, cache := range remove {
-			if err := c.pubsub.PUnsubscribe(c.ctx, pattern(cache)); err != nil {
-				return err
-			}
+	}
+	for sub, outcome := range c.outcomes {
+		if wanted[sub] || errors.Is(outcome, errPending) { // one that is pending is dealt with once it is answered
+			continue
 		}
+		if delete(c.outcomes, sub); outcome == nil {
+			c.unsent = append(c.unsent, sub.unsubscribe())
+		}
+	}
+	signal(c.hasUnsent)
+}
+
+// write sends commands and pings. It starts the reader once go-redis has connected,
+// so that any error that the reader sees is the reply to a command.
+func (c *connection) write(watchdog *time.Timer) error {
+	ticker := time.NewTicker(pingEvery)
+	defer ticker.Stop()
+	for reading := false; ; {
+		var pings []command
 		select {
 		case <-c.ctx.Done():
 			return nil
-		case <-c.changed:
-		case <-ping.C:
-			if err := c.pubsub.Ping(c.ctx); err != nil {
+		case <-c.hasUnsent:
+		case <-ticker.C:
+			pings = []command{ping}
+		}
+		c.subscriber.mu.Lock()
+		commands := slices.Concat(c.unsent, pings)
+		c.unsent, c.unread = nil, append(c.unread, commands...)
+		c.subscriber.mu.Unlock()
+		for _, cmd := range commands {
+			if err := cmd.send(c.ctx, c.pubsub); err != nil {
 				return err
+			}
+			if !reading {
+				reading = true
+				c.subscriber.running.Go(func() { c.end(c.read(watchdog)) })
 			}
 		}
 	}
 }
 
-// subscriptionChanges returns the caches to subscribe to and to leave. Subscribing
-// twice is harmless, and is how a second listener of a cache gets its
-// confirmation.
-func (c *connection) subscriptionChanges() (add, remove []string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for cache, listeners := range c.listeners {
-		ask := false
-		for _, l := range listeners {
-			confirmed, asked := c.confirmed[l]
-			ask = ask || !asked || !confirmed && time.Since(c.askedAt[cache]) >= refusedRetry
-			c.confirmed[l] = confirmed
-		}
-		if ask {
-			c.askedAt[cache] = time.Now()
-			add = append(add, cache)
-		}
-	}
-	for cache := range c.askedAt {
-		if c.listeners[cache] == nil {
-			delete(c.askedAt, cache)
-			remove = append(remove, cache)
-		}
-	}
-	for l := range c.confirmed {
-		if !slices.Contains(c.listeners[l.Cache], l) {
-			delete(c.confirmed, l)
-		}
-	}
-	return add, remove
-}
-
-// read hands what Redis sends to the listeners, and resets the watchdog on each
-// reply.
+// read hands on what Redis sends, and resets the watchdog on each reply.
 func (c *connection) read(watchdog *time.Timer) error {
+	inbox := inbox{from: c}
 	for {
 		reply, err := c.pubsub.Receive(c.ctx)
 		if c.ctx.Err() != nil {
 			return nil
 		}
-		if redis.HasErrorPrefix(err, "NOPERM") && strings.Contains(err.Error(), "channel") {
-			c.refuse(err)
-		} else if err != nil {
+		switch r := reply.(type) {
+		case *redis.Message:
+			inbox.deliver(r)
+		case *redis.Subscription:
+			err = c.confirmed(r.Kind, r.Channel)
+		case *redis.Pong:
+			err = c.confirmed(ping.verb, "")
+		default:
+			if refusal.Is(err) {
+				err = c.refused(err)
+			}
+		}
+		if err != nil {
 			return err
 		}
 		watchdog.Reset(silenceLimit)
-		switch r := reply.(type) {
-		case *redis.Subscription:
-			if r.Kind == "psubscribe" {
-				cache, _ := splitChannel(r.Channel)
-				c.confirm(cache)
-			}
-		case *redis.Message:
-			c.deliver(r)
-		}
 	}
 }
 
-func (c *connection) deliver(raw *redis.Message) {
-	cache, name := splitChannel(raw.Channel)
-	m, err := parseMessage(name, raw.Payload)
-	c.mu.Lock()
-	listeners := c.listeners[cache]
-	c.mu.Unlock()
-	for _, l := range listeners {
-		l.Message(m, err)
+// confirmed records Redis's confirmation of a command.
+func (c *connection) confirmed(verb, name string) error {
+	c.subscriber.mu.Lock()
+	defer c.subscriber.mu.Unlock()
+	i := slices.IndexFunc(c.unread, func(cmd command) bool { return cmd.verb == verb && cmd.name == name })
+	switch {
+	case i >= 0:
+		c.answerLocked(i, nil)
+	case strings.HasSuffix(verb, "unsubscribe"):
+		return errDropped
+	}
+	return nil
+}
+
+// refused records that Redis refused the oldest command. It returns the error if there is none.
+func (c *connection) refused(err error) error {
+	c.subscriber.mu.Lock()
+	defer c.subscriber.mu.Unlock()
+	if len(c.unread) == 0 {
+		return err
+	}
+	c.answerLocked(0, fmt.Errorf("%s: %w", strings.ToUpper(c.unread[0].verb), err))
+	return nil
+}
+
+func (c *connection) answerLocked(i int, outcome error) {
+	cmd := c.unread[i]
+	if c.unread = slices.Delete(c.unread, i, i+1); cmd == cmd.subscribe() {
+		c.outcomes[cmd.subscription] = outcome
+		signal(c.subscriber.changed)
 	}
 }
 
-// confirm tells a cache's listeners that they are subscribed, unless they know
-// already.
-func (c *connection) confirm(cache string) {
-	c.mu.Lock()
-	listeners := slices.DeleteFunc(slices.Clone(c.listeners[cache]), func(l *Listener) bool { return c.confirmed[l] })
-	for _, l := range listeners {
-		c.confirmed[l] = true
-	}
-	c.mu.Unlock()
-	for _, l := range listeners {
-		l.State(nil)
-	}
-}
-
-// refuse reports a refused subscription to every listener that is not yet
-// confirmed, since Redis's error does not name the pattern. Those whose pattern
-// was allowed are confirmed a moment later.
-func (c *connection) refuse(err error) {
-	c.mu.Lock()
-	listeners := slices.DeleteFunc(c.allLocked(), func(l *Listener) bool { return c.confirmed[l] })
-	c.mu.Unlock()
-	for _, l := range listeners {
-		l.State(err)
+// signal wakes a loop without blocking.
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
 	}
 }

@@ -2,92 +2,91 @@ package invalidation
 
 import (
 	"context"
-	"math/rand/v2"
+	"errors"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/tiercache/tiercache/internal/topology"
 )
 
 const (
-	// The wait before connecting again doubles from the first to the second.
-	minBackoff = 50 * time.Millisecond
-	maxBackoff = time.Second
-
-	// minConnectionAge is how long a connection must last to count as having
-	// worked. Restart leaves a younger one alone, and the backoff is reset only
-	// after an older one.
-	minConnectionAge = 2 * time.Second
-
 	// closeWait is how long Close waits for go-redis to let go of a silent server.
 	closeWait = time.Second
+
+	// reviewEvery is how often the subscriber looks for slots that have moved, and
+	// for refused subscriptions that are due again.
+	reviewEvery = 500 * time.Millisecond
 )
 
-// A Listener receives one cache's messages. Its functions must return quickly.
-type Listener struct {
-	Cache string
-	// Message is called for each message in turn, with an error for garbage.
-	Message func(Message, error)
-	// State is called with nil when the subscription is made, and with the
-	// cause when it is lost or refused.
-	State func(error)
-}
-
-// A Subscriber holds one connection for all the caches on a Redis client, and
-// replaces it when it fails or falls silent.
+// A Subscriber holds one connection for all the caches on a Redis client, or on a
+// cluster one for each primary. It replaces a connection that fails or falls silent.
 type Subscriber struct {
 	client  redis.UniversalClient
+	cluster topology.Cluster // nil unless the keys are sharded
 	stop    context.CancelFunc
 	running sync.WaitGroup
-	changed chan struct{} // signals that the set of listeners has changed
+	changed chan struct{} // signals a change in a listener or a connection
 
-	mu        sync.Mutex
-	listeners map[string][]*Listener // by cache; a slice is never changed in place
-	current   *connection            // nil between connections
+	mu          sync.Mutex
+	listeners   map[string][]*listener        // by cache
+	connections map[*redis.Client]*connection // by connection.server
 }
 
 // NewSubscriber returns a subscriber that connects in the background.
 func NewSubscriber(client redis.UniversalClient) *Subscriber {
 	ctx, stop := context.WithCancel(context.Background())
-	s := &Subscriber{client: client, stop: stop, changed: make(chan struct{}, 1), listeners: map[string][]*Listener{}}
+	s := &Subscriber{
+		client: client, stop: stop, changed: make(chan struct{}, 1),
+		listeners: map[string][]*listener{}, connections: map[*redis.Client]*connection{},
+	}
+	if t, err := topology.Of(client); err == nil && t.Sharded() {
+		s.cluster = t.Cluster
+	}
 	s.running.Go(func() { s.run(ctx) })
 	return s
 }
 
 // Listen adds a listener, until remove is called.
 func (s *Subscriber) Listen(l Listener) (remove func()) {
-	s.change(l.Cache, func(old []*Listener) []*Listener { return append(slices.Clone(old), &l) })
+	added := &listener{Listener: l, ways: waysFor(&l, s.cluster != nil)}
+	if s.cluster != nil && len(l.HashTags) > 0 {
+		added.unlocated = errPending
+	}
+	s.change(l.Cache, func(old []*listener) []*listener { return append(old, added) })
 	return func() {
-		s.change(l.Cache, func(old []*Listener) []*Listener {
-			return slices.DeleteFunc(slices.Clone(old), func(other *Listener) bool { return other == &l })
+		s.change(l.Cache, func(old []*listener) []*listener {
+			return slices.DeleteFunc(old, func(other *listener) bool { return other == added })
 		})
 	}
 }
 
-func (s *Subscriber) change(cache string, edit func([]*Listener) []*Listener) {
+func (s *Subscriber) change(cache string, edit func([]*listener) []*listener) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.listeners[cache] = edit(s.listeners[cache]); len(s.listeners[cache]) == 0 {
 		delete(s.listeners, cache)
 	}
-	select {
-	case s.changed <- struct{}{}:
-	default:
-	}
+	signal(s.changed)
 }
 
-// Restart replaces a connection that answers pings but misses a cache's messages,
+// Restart replaces the connections that answer pings but miss a cache's messages,
 // as one to a replaced primary does.
 func (s *Subscriber) Restart(cache string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if c := s.current; c != nil && time.Since(c.began) >= minConnectionAge && c.subscribedLocked(cache) {
-		c.end(errMissesMessages)
+	for _, l := range s.listeners[cache] {
+		for _, n := range l.needsLocked() {
+			if c := s.connections[n.server]; c != nil && l.subscribed && time.Since(c.began) >= minConnectionAge {
+				c.end(errMissesMessages)
+			}
+		}
 	}
 }
 
-// Close ends the connection.
+// Close ends the connections.
 func (s *Subscriber) Close() {
 	s.stop()
 	done := make(chan struct{})
@@ -101,37 +100,122 @@ func (s *Subscriber) Close() {
 	}
 }
 
-// run keeps a connection open until ctx ends, and tells the listeners of each
-// failure.
+// run keeps the connections in step with the listeners until ctx ends, and tells
+// the listeners of each change.
 func (s *Subscriber) run(ctx context.Context) {
-	backoff := minBackoff
+	ticker := time.NewTicker(reviewEvery)
+	defer ticker.Stop()
 	for {
-		c := s.connect(ctx)
-		<-c.ctx.Done()
-		if ctx.Err() != nil {
-			return
-		}
-		s.mu.Lock()
-		s.current = nil
-		listeners := s.allLocked()
-		s.mu.Unlock()
-		for _, l := range listeners {
-			l.State(context.Cause(c.ctx))
-		}
-
-		if time.Since(c.began) >= minConnectionAge {
-			backoff = minBackoff
-		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(backoff/2 + rand.N(backoff/2)):
+		case <-s.changed:
+		case <-ticker.C:
 		}
-		backoff = min(2*backoff, maxBackoff)
+		s.locate(ctx)
+		for _, tell := range s.review(ctx) {
+			if ctx.Err() == nil {
+				tell()
+			}
+		}
 	}
 }
 
-func (s *Subscriber) allLocked() (all []*Listener) {
+// locate asks a cluster client for each partition's primary. That is immediate once
+// the client has reached the cluster. After a failure the last answers stand.
+func (s *Subscriber) locate(ctx context.Context) {
+	if s.cluster == nil {
+		return
+	}
+	s.mu.Lock()
+	listeners := s.allLocked()
+	s.mu.Unlock()
+	var err error
+	for _, l := range listeners {
+		servers := make(map[int]*redis.Client, len(l.HashTags))
+		for slot, tag := range l.HashTags {
+			if err == nil {
+				servers[slot], err = s.cluster.MasterForKey(ctx, tag)
+			}
+		}
+		s.mu.Lock()
+		if err == nil {
+			l.servers, l.unlocated = servers, nil
+		} else if l.unlocated != nil {
+			l.unlocated = err
+		}
+		s.mu.Unlock()
+	}
+}
+
+// review opens and ends connections and subscriptions as the listeners need. It
+// returns the calls that tell listeners of changes.
+func (s *Subscriber) review(ctx context.Context) (tell []func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	wanted := map[*redis.Client]map[subscription]bool{}
+	for _, l := range s.allLocked() {
+		if call := l.reviewLocked(s.outcomeLocked); call != nil {
+			tell = append(tell, call)
+		}
+		for _, n := range l.needsLocked() {
+			if wanted[n.server] == nil {
+				wanted[n.server] = map[subscription]bool{}
+			}
+			wanted[n.server][n.subscription] = true
+		}
+	}
+	for server, c := range s.connections {
+		if wanted[server] == nil {
+			c.end(nil)
+			delete(s.connections, server)
+		}
+	}
+	for server, subscriptions := range wanted {
+		s.connectionLocked(ctx, server).wantLocked(subscriptions)
+	}
+	return tell
+}
+
+// connectionLocked returns the connection to a server. One that has failed is kept
+// for its backoff, during which the listeners learn of the failure.
+func (s *Subscriber) connectionLocked(ctx context.Context, server *redis.Client) *connection {
+	c := s.connections[server]
+	switch {
+	case c == nil:
+		c = s.connect(ctx, server, minBackoff)
+	case c.ctx.Err() == nil:
+	case c.replaceAt.IsZero():
+		c.failedLocked()
+		if s.cluster != nil {
+			s.cluster.ReloadState(ctx) // it does not block
+		}
+	case !time.Now().Before(c.replaceAt):
+		c = s.connect(ctx, server, c.backoff)
+	}
+	s.connections[server] = c
+	return c
+}
+
+// outcomeLocked returns nil for a subscription that stands, errPending, or the cause of its failure.
+func (s *Subscriber) outcomeLocked(n need) (refused bool, err error) {
+	c := s.connections[n.server]
+	if c == nil {
+		return false, errPending
+	}
+	outcome, asked := c.outcomes[n.subscription]
+	switch {
+	case outcome != nil && !errors.Is(outcome, errPending):
+		return true, outcome
+	case c.ctx.Err() != nil:
+		return false, context.Cause(c.ctx)
+	case !asked:
+		return false, errPending
+	}
+	return false, outcome
+}
+
+func (s *Subscriber) allLocked() (all []*listener) {
 	for _, listeners := range s.listeners {
 		all = append(all, listeners...)
 	}

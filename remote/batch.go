@@ -3,6 +3,8 @@ package remote
 import (
 	"cmp"
 	"time"
+
+	"github.com/tiercache/tiercache/internal/refusal"
 )
 
 const (
@@ -28,11 +30,12 @@ type batch struct {
 	partition func(item int) int
 	item      func(args *arguments, item int) // appends the item's arguments
 	done      func(item int, r result)        // called once for each item
+	alone     bool                            // its commands serve no other caller
 }
 
-// do runs a batch, in as many round trips as its size needs. A server that runs
+// attempt runs a batch, in as many round trips as its size needs. A server that runs
 // out of budget in one round trip is not waited for again.
-func (s *Store) do(sp *spec, b batch) {
+func (s *Store) attempt(sp *spec, b batch) {
 	budget := s.cfg.WriteBudget
 	if sp.class == classRead {
 		budget = s.cfg.ReadBudget
@@ -43,7 +46,7 @@ func (s *Store) do(sp *spec, b batch) {
 		items, bytes := 0, 0
 		for ; next < b.items && items < itemsPerRound && bytes < bytesPerRound; next++ {
 			p := b.partition(next)
-			if !s.allows(sp.class, p) {
+			if !s.allows(sp, p) {
 				b.done(next, result{err: errDown})
 				continue
 			}
@@ -52,6 +55,7 @@ func (s *Store) do(sp *spec, b batch) {
 				continue
 			}
 			r := rd.requestFor(sp, p)
+			r.alone = b.alone
 			before := r.bytes
 			b.item(&r.arguments, next)
 			r.items = append(r.items, next)
@@ -82,7 +86,9 @@ func (s *Store) roundTrip(sp *spec, b batch, rd *round, timedOut map[string]erro
 			res := result{err: late}
 			if late == nil { // otherwise a sender may yet write r.result
 				res = r.result
-				s.parts[r.partition].noteOutcome(sp.class, res.err)
+				if !sp.isolates || !refusal.Is(res.err) {
+					s.parts[r.partition].noteOutcome(sp.class, res.err)
+				}
 			}
 			s.deliver(b, r, res)
 			firstErr = cmp.Or(firstErr, res.err)

@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 
@@ -27,9 +28,11 @@ type spec struct {
 	script    *script // nil for a plain read
 	plainKeys int     // of a plain read: keys for each item
 
-	// identifies says that the script always checks which server it runs on, or
-	// else this node's receipt, so the claims must include the node's last write.
-	identifies bool
+	keys [][]any // of a script, by partition: those that it declares before its items'
+
+	identifies   bool // the script always checks which server it runs on
+	isolates     bool // a refusal is held against the item and not the server; see Store.do
+	positionless bool // the script does not look at the record
 	// fixedArgs appends the arguments between the claims and the items. It may be nil.
 	fixedArgs func(args *arguments, p *partition)
 }
@@ -40,6 +43,7 @@ type request struct {
 	spec      *spec
 	partition int
 	items     []int // indexes in the batch
+	alone     bool  // it shares its command with no other request
 
 	result result // for all the items; only the sender may touch it until the call is done
 }
@@ -47,7 +51,7 @@ type request struct {
 // A result is Redis's answer for one or more items.
 type result struct {
 	err    error
-	head            // from a script, only the position is set
+	head            // from a script, only the position and the stamp are set
 	fields []string // the same number for each item; nil if the reply had none
 
 	// From a script.
@@ -75,9 +79,15 @@ func (r result) forItems(sp *spec, first, n int) result {
 
 // arguments builds a command in the untyped form that go-redis takes.
 type arguments struct {
+	keys  []any // that a script declares
 	args  []any
 	bytes int // of args, and of the room for values in the reply
 	room  int // of a plain read: the most for any one value
+}
+
+func (a *arguments) key(name string) {
+	a.keys = append(a.keys, name)
+	a.bytes += len(name)
 }
 
 func (a *arguments) text(values ...string) {
@@ -106,17 +116,20 @@ type command struct {
 	// Set by build.
 	cmd    *redis.StringSliceCmd // the script or the MGET
 	claims []versioning.Position // sent with a script
-	plain  *plainCommands        // nil for a script
+	trail  trailCopy
+	plain  *plainCommands // nil for a script
 }
 
 func (m *command) canAdd(r *request) bool {
-	return m.spec == r.spec && m.partition == r.partition && m.items+len(r.items) <= m.spec.capacity
+	return m.spec == r.spec && m.partition == r.partition && m.items+len(r.items) <= m.spec.capacity &&
+		!r.alone && !m.requests[0].alone
 }
 
 // build appends the command's go-redis commands to cmds. It reads the claims
 // only now, so that they include whatever any of its callers had seen.
 func (m *command) build(ctx context.Context, cmds []redis.Cmder) []redis.Cmder {
 	p := &m.spec.store.parts[m.partition]
+	p.trail.copyTo(&m.trail)
 	if m.spec.script != nil {
 		m.buildScript(ctx, p)
 		return append(cmds, m.cmd)
@@ -132,21 +145,34 @@ func (m *command) build(ctx context.Context, cmds []redis.Cmder) []redis.Cmder {
 func (m *command) buildScript(ctx context.Context, p *partition) {
 	sp := m.spec
 	m.claims = p.witness.Claims()
-	claims := make([]byte, 0, 64)
-	if sp.identifies {
-		last := p.witness.LastWrite()
-		claims = fmt.Appendf(claims, "%s:%d:%d,", sp.store.node, last.Epoch, last.Seq)
-	}
+	claims := make([]byte, 0, 160)
 	for _, c := range m.claims {
 		claims = append(appendNumbers(claims, c.Epoch, c.Term, c.Seq), ',')
 	}
-	if sp.identifies && sp.class != classWrite && sp.store.link.sentinel {
-		claims = append(claims, "watch-replicas"...)
+	claims = strconv.AppendUint(append(m.trail.appendTo(claims), '~'), rand.Uint64N(1000), 10)
+	if way := sp.store.currentWay(); way != "" {
+		claims = append(append(claims, '/'), way...)
+	}
+	if sp.identifies && sp.store.link.servers.Sentinel {
+		claims = append(claims, '!')
 	}
 
-	const fixed = 10 // at most, before the items
-	a := arguments{args: make([]any, 0, fixed+len(m.requests)*len(m.requests[0].args))}
-	a.args = append(a.args, "evalsha", sp.script.sha, "2", p.record, p.guard, string(claims))
+	const fixed = 10 // at most, besides the keys and the items
+	keys, args := len(sp.keys[m.partition]), fixed
+	for _, r := range m.requests {
+		keys, args = keys+len(r.keys), args+len(r.args)
+	}
+	a := arguments{args: make([]any, 0, keys+args)}
+	if sp.script.sha == nil {
+		a.args = append(a.args, "eval", sp.script.source, keys)
+	} else {
+		a.args = append(a.args, "evalsha", sp.script.sha, keys)
+	}
+	a.args = append(a.args, sp.keys[m.partition]...)
+	for _, r := range m.requests {
+		a.args = append(a.args, r.keys...)
+	}
+	a.args = append(a.args, string(claims))
 	if sp.fixedArgs != nil {
 		sp.fixedArgs(&a, p)
 	}
@@ -175,9 +201,12 @@ func (m *command) distribute() {
 	case err != nil:
 		res.err = err
 	case m.plain != nil:
-		res = m.plain.parse(reply)
+		res = m.plain.parse(reply, &m.trail)
 	default:
-		res = parseScriptReply(reply, m.items)
+		res = parseScriptReply(reply, m.items, m.spec.positionless)
+	}
+	if res.at.Epoch != 0 {
+		m.spec.store.parts[m.partition].trail.confirmed(&m.trail, res.at, res.stamp)
 	}
 	res.claims = m.claims
 	first := 0
@@ -189,15 +218,16 @@ func (m *command) distribute() {
 
 // parseScriptReply reads a reply that record.lua has laid out. One with its flag
 // set may have no items.
-func parseScriptReply(reply []string, items int) (res result) {
-	if len(reply) >= headerFields {
+func parseScriptReply(reply []string, items int, positionless bool) (res result) {
+	last := len(reply) - 1
+	if last >= headerFields {
 		res.at = versioning.Position{Epoch: number(reply[0]), Term: number(reply[1]), Seq: number(reply[2])}
-		res.flag = reply[3] == "1"
+		res.flag, res.stamp = reply[3] == "1", uint32(number(reply[last]))
 	}
-	switch valid := res.at.Epoch != 0 && res.at.Seq != 0; {
-	case valid && len(reply) == headerFields+items*itemFields:
-		res.fields = reply[headerFields:]
-	case !valid || len(reply) != headerFields || !res.flag:
+	switch valid := res.at.Epoch != 0 && res.at.Seq != 0 || positionless; {
+	case valid && last == headerFields+items*itemFields:
+		res.fields = reply[headerFields:last]
+	case !valid || last != headerFields || !res.flag:
 		return result{err: fmt.Errorf("malformed script reply of %d fields", len(reply))}
 	}
 	return res

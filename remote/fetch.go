@@ -85,8 +85,7 @@ func (s *Store) Fetch(queries []Query, mode Mode) []Answer {
 func (s *Store) fetch(queries []Query, mode Mode, answers []Answer) []Answer {
 	answers = slices.Grow(answers, len(queries))[:len(queries)]
 	var pending []int // places in queries
-	plain := len(queries) == 1 && !queries[0].Young || len(queries) > 0 && mode&VersionOnly != 0
-	if plain && mode&Strict == 0 && !s.link.readsReplicas() {
+	if s.suitsPlainRead(queries, mode) {
 		pending = s.plainRead(queries, mode, answers)
 	} else {
 		pending = make([]int, len(queries))
@@ -99,6 +98,9 @@ func (s *Store) fetch(queries []Query, mode Mode, answers []Answer) []Answer {
 		if answers[i].Status == Found {
 			s.sizes.saw(len(answers[i].Envelope))
 		}
+	}
+	if len(answers) == 1 {
+		s.noteFetched(answers[0].Status)
 	}
 	return answers
 }
@@ -138,6 +140,7 @@ func (s *Store) fetchByScript(queries []Query, places []int, mode Mode, answers 
 				case lengths != nil:
 					room = lengths[i] + lengths[i]/8*try
 				}
+				s.declare(a, q.Key, true)
 				a.text(q.Name, q.condition(), q.leaseTerms(token))
 				a.number(int64(room))
 				a.bytes += room
@@ -240,8 +243,9 @@ func (s *Store) Fill(fills []Fill) []Stored {
 	return s.fill(fills, func(f *Fill) int64 { return max(millis(f.TTL), 0) })
 }
 
-// fill appends one key's arguments for fill.lua.
-func (a *arguments) fill(f *Fill, life int64) {
+// addFill appends one key's arguments for fill.lua.
+func (s *Store) addFill(a *arguments, f *Fill, life int64) {
+	s.declare(a, f.Key, false)
 	a.text(f.Name, f.Lease)
 	a.number(life)
 	a.blob(f.Sealed)
@@ -253,7 +257,7 @@ func (s *Store) fill(fills []Fill, life func(*Fill) int64) []Stored {
 	s.do(&s.specs.fill, batch{
 		items:     len(fills),
 		partition: func(i int) int { return fills[i].Partition },
-		item:      func(a *arguments, i int) { a.fill(&fills[i], life(&fills[i])) },
+		item:      func(a *arguments, i int) { s.addFill(a, &fills[i], life(&fills[i])) },
 		done: func(i int, r result) {
 			if stored[i].Err = r.err; r.fields != nil {
 				stored[i] = Stored{At: r.at, Version: number(r.fields[0]), TTL: duration(r.fields[1])}

@@ -116,20 +116,6 @@ func (b *Build) Finish(ttl time.Duration) error { return b.step("finish", b.part
 // the build expires after [BuildLife] instead.
 func (b *Build) Abandon() { _ = b.step("abandon", b.parts, BuildLife) }
 
-// LeaveFilter tells Redis that this node is closing. Once the last node of a
-// listing has left, the next one lists the keys anew. If Redis cannot be reached,
-// the node counts as gone after a bound.
-func (s *Store) LeaveFilter() {
-	if s.listing == "" {
-		return
-	}
-	b := &Build{store: s, tokens: slices.Repeat([]string{s.node}, len(s.parts))}
-	for p := range s.parts {
-		b.parts = append(b.parts, p)
-	}
-	_ = b.step("leave", b.parts, 0)
-}
-
 // listingArgument returns what parseListing in listing.lua takes.
 func listingArgument(l deploy.Listing) string {
 	switch {

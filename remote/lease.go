@@ -82,7 +82,7 @@ func (s *Store) giveBackLeases(late *request) {
 	for i := range late.items {
 		if fields := late.result.forItems(late.spec, i, 1).fields; fields != nil && fields[0] == "lease" {
 			name, _ := late.args[i*fetchArguments].(string)
-			back.fill(&Fill{Key: Key{Name: name}, Lease: fields[1]}, 0)
+			s.addFill(&back.arguments, &Fill{Key: Key{name, late.partition}, Lease: fields[1]}, 0)
 			back.items = append(back.items, i)
 		}
 	}

@@ -60,9 +60,9 @@ func TestListingEndsWithItsLastNode(t *testing.T) {
 		first := f.lister("a")
 		f.build(first, FilterSize{bits: 512, hashes: 3}, false, "listed")
 		second := f.lister("a")
-		first.LeaveFilter()
+		first.Leave()
 		assert.Positive(f, f.beat(second).FilterTTL)
-		second.LeaveFilter()
+		second.Leave()
 		assert.False(f, f.denies(f.lister("a"), "k"))
 	})
 }

@@ -18,20 +18,24 @@ import (
 // the head accounts for all that this node has seen, and no bulk invalidation
 // can have touched the value. Every other query goes on to the script.
 
-// A head is the key of that name, parsed from "1 epoch term seq cleared tagged ".
+// A head is the key of that name, parsed from "1 epoch term seq cleared tagged log.".
 type head struct {
 	at              versioning.Position
+	stamp           uint32 // at that position
 	cleared, tagged uint64
+	log             string // its start; see stampAt
 }
 
+// parseHead refuses a head with no log, which only a script can make sense of.
 func parseHead(text string) (h head, ok bool) {
 	var fields [6]string
-	if _, ok := cutFields(text, fields[:]); !ok || fields[0] != "1" {
+	if h.log, ok = cutFields(text, fields[:]); !ok || fields[0] != "1" {
 		return h, false
 	}
 	h.at = versioning.Position{Epoch: number(fields[1]), Term: number(fields[2]), Seq: number(fields[3])}
 	h.cleared, h.tagged = number(fields[4]), number(fields[5])
-	return h, true
+	h.stamp, ok = stampAt(h.log, h.at.Seq)
+	return h, ok
 }
 
 // allows reports whether the head alone shows that no new epoch or bulk
@@ -56,6 +60,9 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 		partition: func(i int) int { return queries[i].Partition },
 		item: func(a *arguments, i int) {
 			p, name := &s.parts[queries[i].Partition], queries[i].Name
+			if hasBraces(name) {
+				name = "" // it is read for nothing, since only the script knows its keys
+			}
 			if sp.plainKeys == versionKey {
 				a.text(p.versionPrefix + name)
 				return
@@ -73,13 +80,39 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 	return rest
 }
 
+// plainMissLimit is how many plain reads of values may miss in a row before reads go
+// straight to the script, which a miss needs anyway. They return when it finds a value.
+const plainMissLimit = 8
+
+// suitsPlainRead reports whether a plain read is worth trying on queries.
+func (s *Store) suitsPlainRead(queries []Query, mode Mode) bool {
+	if mode&Strict != 0 || s.link.readsReplicas() || len(queries) == 0 {
+		return false
+	}
+	if mode&VersionOnly != 0 {
+		return true
+	}
+	q := &queries[0]
+	return len(queries) == 1 && !q.Young && !hasBraces(q.Name) && (q.Version != 0 || s.plainMisses.Load() < plainMissLimit)
+}
+
+// noteFetched counts a lone query's outcome towards plainMissLimit.
+func (s *Store) noteFetched(status Status) {
+	switch misses := s.plainMisses.Load(); {
+	case status == Found && misses != 0:
+		s.plainMisses.Store(0)
+	case status == Leased && misses < plainMissLimit:
+		s.plainMisses.Add(1)
+	}
+}
+
 // plainAnswer decides a query from a plain read's result, whose one field is the
 // version key. Missing means that the script must be asked.
 func plainAnswer(q *Query, r result, room int) Answer {
 	switch {
 	case r.err != nil:
 		return Answer{Err: r.err}
-	case r.fields == nil:
+	case r.fields == nil || hasBraces(q.Name):
 	case q.Version != 0:
 		if number(r.fields[0]) == q.Version && r.allows(q.AsOf.Epoch, q.AsOf.Seq, len(q.Tags) > 0) {
 			return Answer{Status: Same, At: r.at}
@@ -159,13 +192,13 @@ func (m *command) buildPlainRead(ctx context.Context, p *partition) {
 }
 
 // parse reads the MGET's reply. The result has no fields if the head is missing,
-// or does not account for the node's claim.
-func (c *plainCommands) parse(reply []string) result {
+// or does not account for all that the node had seen.
+func (c *plainCommands) parse(reply []string, seen *trailCopy) result {
 	if len(reply) != len(c.mget.Args())-1 {
 		return result{}
 	}
 	h, ok := parseHead(reply[0])
-	if !ok || !h.at.Includes(c.claim) {
+	if !ok || !h.at.Includes(c.claim) || !seen.isIn(&h) {
 		return result{}
 	}
 	return result{head: h, fields: reply[1:], values: c.values}

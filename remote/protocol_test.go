@@ -39,5 +39,5 @@ func TestDocumentedCommandInvalidatesAKey(t *testing.T) {
 	f.fetch(s, Leased)
 	m, err := messages.ReceiveMessage(t.Context())
 	require.NoError(t, err)
-	assert.Regexp(t, `^1 delete 0 \d+ \d+ 2 \d+$`, m.Payload)
+	assert.Regexp(t, `^1 delete 0 \d+ \d+ 2 \d+ 0 \d+$`, m.Payload)
 }

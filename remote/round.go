@@ -62,7 +62,7 @@ func (rd *round) release() {
 	}
 	for i := range rd.requests {
 		r := &rd.requests[i]
-		*r = request{arguments: arguments{args: emptied(r.args)}, items: r.items[:0]}
+		*r = request{arguments: arguments{keys: emptied(r.keys), args: emptied(r.args)}, items: r.items[:0]}
 	}
 	for i := range rd.calls {
 		rd.calls[i] = call{requests: emptied(rd.calls[i].requests)}

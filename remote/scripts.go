@@ -33,17 +33,26 @@ var (
 	heartbeatLua string
 	//go:embed scripts/build.lua
 	buildLua string
+	//go:embed scripts/roster.lua
+	rosterLua string
+	//go:embed scripts/leave.lua
+	leaveLua string
+	//go:embed scripts/probe.lua
+	probeLua string
 
 	invalidateScript = newScript(bloomLua, changeLua, invalidateLua)
 	updateScript     = newScript(valueLua, bloomLua, changeLua, updateLua)
 	markScript       = newScript(bloomLua, changeLua, markLua)
 	fetchScript      = newScript(valueLua, bloomLua, listingLua, fetchLua)
 	fillScript       = newScript(valueLua, fillLua)
-	heartbeatScript  = newScript(bloomLua, listingLua, heartbeatLua)
+	heartbeatScript  = newScript(bloomLua, listingLua, rosterLua, heartbeatLua)
 	buildScript      = newScript(bloomLua, listingLua, buildLua)
+	leaveScript      = newScript(listingLua, leaveLua)
+	probeScript      = &script{source: probeLua} // always sent whole, which shows that EVAL is allowed
 )
 
-type script struct{ source, sha string }
+// A script's fields are strings, boxed once for go-redis.
+type script struct{ source, sha any }
 
 func newScript(parts ...string) *script {
 	source := recordLua + strings.Join(parts, "")
@@ -54,38 +63,54 @@ func newScript(parts ...string) *script {
 // specs holds every kind of command that a store sends. The last file of each
 // script names its arguments at its top.
 type specs struct {
-	fetch                                            [modes]spec
-	plainValue, plainVersion, plainSweep             spec
-	fill, invalidate, mark, update, heartbeat, build spec
+	fetch                                           [modes]spec
+	plainValue, plainVersion, plainSweep, plainHead spec
+	fill, invalidate, mark, update, clear           spec
+	heartbeat, leave, probe, build                  spec
 }
 
 func (s *Store) newSpecs() (all specs) {
 	cfg := &s.cfg
+	fetchKeys := s.declaring(s.listingKeys("lagging")...)
 	for mode := range Mode(modes) {
 		all.fetch[mode] = s.fetchSpec(mode)
+		all.fetch[mode].keys, all.fetch[mode].isolates = fetchKeys, true
 	}
-	all.plainValue = spec{store: s, op: "fetch", class: classRead, plainKeys: versionAndValueKeys, capacity: itemsPerScript}
-	all.plainVersion = spec{store: s, op: "fetch", class: classRead, plainKeys: versionKey, capacity: itemsPerScript}
-	all.plainSweep = spec{store: s, op: "sweep", class: classBackground, plainKeys: versionKey, capacity: itemsPerScript}
-	all.fill = spec{store: s, op: "store", class: classRead, script: fillScript, capacity: itemsPerScript}
+	all.plainVersion = spec{store: s, op: "fetch", class: classRead, plainKeys: versionKey, capacity: itemsPerScript, isolates: true}
+	all.plainValue, all.plainSweep = all.plainVersion, all.plainVersion
+	all.plainValue.plainKeys = versionAndValueKeys
+	all.plainSweep.op, all.plainSweep.class = "sweep", classBackground
+	all.fill = spec{store: s, op: "store", class: classRead, script: fillScript, keys: fetchKeys, capacity: itemsPerScript, isolates: true}
 	all.fill.fixedArgs = func(a *arguments, _ *partition) {
 		a.text(cfg.Schema)
 		a.number((cfg.Bound / 2).Milliseconds())
 		a.number(millis(cfg.ReplicaLag))
 	}
-	all.invalidate = spec{store: s, op: "write", class: classWrite, script: invalidateScript, capacity: itemsPerScript, identifies: true}
-	all.invalidate.fixedArgs = func(a *arguments, p *partition) {
+
+	all.clear = spec{store: s, op: "write", class: classWrite, script: invalidateScript, keys: s.declaring("lagging", "writers"), capacity: 1}
+	all.clear.fixedArgs = func(a *arguments, p *partition) {
 		a.text(cfg.Channel)
 		a.number(int64(p.slot))
 		a.text(cfg.Schema)
+	}
+	all.invalidate = all.clear
+	all.invalidate.capacity, all.invalidate.isolates = itemsPerScript, true
+	all.invalidate.fixedArgs = func(a *arguments, p *partition) {
+		s.specs.clear.fixedArgs(a, p)
 		a.number(millis(cfg.ReplicaLag))
 	}
 	all.mark = all.invalidate
 	all.mark.script = markScript
 	all.update = all.invalidate
 	all.update.script, all.update.capacity = updateScript, 1
-	all.heartbeat = spec{store: s, op: "heartbeat", class: classHeartbeat, script: heartbeatScript, capacity: 1, identifies: true}
-	all.build = spec{store: s, op: "filter", class: classBackground, script: buildScript, capacity: 1}
+
+	nodeKeys := s.declaring(s.listingKeys("counts", "roster")...)
+	all.heartbeat = spec{store: s, op: "heartbeat", class: classHeartbeat, script: heartbeatScript, keys: nodeKeys, capacity: 1, identifies: true}
+	all.plainHead = spec{store: s, op: "heartbeat", class: classHeartbeat, plainKeys: 1, capacity: 1}
+	all.leave = spec{store: s, op: "heartbeat", class: classBackground, script: leaveScript, keys: nodeKeys, capacity: 1, positionless: true}
+	all.probe = all.leave
+	all.probe.script = probeScript
+	all.build = spec{store: s, op: "filter", class: classBackground, script: buildScript, keys: s.declaring(s.listingKeys("writers", "writing-all")...), capacity: 1}
 	all.build.fixedArgs = func(a *arguments, _ *partition) { a.text(s.listing) }
 	return all
 }

@@ -112,42 +112,6 @@ func TestKeysOfTheWrongTypeAreReplaced(t *testing.T) {
 	})
 }
 
-func TestRecordBehindAClaimStartsANewEpoch(t *testing.T) {
-	onBothServers(t, func(f fixture) {
-		s, bystander := f.node(), f.node()
-		before := f.fill(s, f.fetch(s, Leased).Lease).At
-		oldHead := f.client.Get(f.Context(), prefix+"head").Val()
-		f.write(s, versioning.OpDelete, "other")
-		f.set("partition", "seq", "1")
-		require.NoError(f, f.client.Set(f.Context(), prefix+"head", oldHead, 0).Err())
-		after := f.fetch(s, Leased).At
-		assert.Greater(f, after.Epoch, before.Epoch)
-		assert.Equal(f, after, f.beat(bystander).At, "a claim on the old epoch starts no third")
-
-		old := strconv.FormatUint(before.Epoch, 10)
-		f.set("partition", "epoch", old, "term", old, "seq", "9")
-		assert.Greater(f, f.beat(bystander).At.Epoch, after.Epoch, "a snapshot from an old epoch is refused")
-	})
-}
-
-func TestNewServerKeepsTheEpochOnlyIfNothingWasLost(t *testing.T) {
-	for seq, kept := range map[string]bool{"2": true, "1": false} {
-		f := fixture{t, testserver.Start(t).Client()}
-		writer, unaware := f.node(), f.node()
-		before := f.beat(writer).At
-		f.write(writer, versioning.OpDelete, "k")
-		f.set("partition", "server", "another", "seq", seq)
-		for range 3 { // these would hide the loss from a comparison of seq alone
-			f.write(unaware, versioning.OpDelete, "other")
-		}
-		require.ErrorIs(t, unaware.Fetch(make([]Query, 1), 0)[0].Err, errSettling)
-		beat := f.beat(writer)
-		assert.Equal(t, kept, beat.At.Epoch == before.Epoch)
-		assert.Equal(t, !kept, beat.Orphaned)
-		assert.True(t, beat.Settling)
-	}
-}
-
 func TestTagThatWasTrimmedStillVoidsItsValues(t *testing.T) {
 	f := fixture{t, testserver.Start(t).Client()}
 	s := f.node()
@@ -160,21 +124,6 @@ func TestTagThatWasTrimmedStillVoidsItsValues(t *testing.T) {
 	assert.EqualValues(t, 10_000, f.client.ZCard(t.Context(), prefix+"tags").Val())
 	f.fill(s, f.fetch(s, Leased).Lease, "0")
 	f.fetch(s, Found)
-}
-
-func TestLostWriteIsNoticedWithoutINFO(t *testing.T) {
-	f := fixture{t, testserver.Start(t).Client()}
-	require.NoError(t, f.client.Do(t.Context(), "acl", "setuser", "default", "-info").Err())
-	writer, unaware := f.node(), f.node()
-	f.write(writer, versioning.OpDelete, "k")
-	before := f.beat(writer).At
-	f.write(writer, versioning.OpDelete, "k")
-	require.Equal(t, before.Epoch, f.beat(writer).At.Epoch)
-
-	f.set("partition", "seq", "2")
-	require.NoError(t, f.client.ZAdd(t.Context(), prefix+"receipts", redis.Z{Member: writer.node, Score: 2}).Err())
-	f.write(unaware, versioning.OpDelete, "other")
-	assert.Greater(t, f.beat(writer).At.Epoch, before.Epoch)
 }
 
 func TestLateStartDoesNotReviveAFilterBuild(t *testing.T) {
@@ -211,4 +160,32 @@ func TestPrimaryWhoseReplicaWasPromotedIsNotRead(t *testing.T) {
 	require.Eventually(t, func() bool { return primary.Info("connected_slaves") == "0" }, 30*time.Second, time.Millisecond)
 	require.ErrorIs(t, s.Fetch(make([]Query, 1), Strict)[0].Err, errSettling)
 	assert.True(t, f.beat(s).Settling)
+}
+
+func TestSetIsOneStepUnlessItMayHaveComeLate(t *testing.T) {
+	onBothServers(t, func(f fixture) {
+		s, other := f.node(), f.node()
+		set := func() (Stored, bool) {
+			return s.Set(NewMark(versioning.Write{Op: versioning.OpUpdate, Name: "k"}), f.sealed(), time.Hour)
+		}
+		for _, meanwhile := range []string{"", "another key"} {
+			if meanwhile != "" {
+				f.write(other, versioning.OpDelete, meanwhile)
+			}
+			stored, done := set()
+			require.True(f, done && stored.Version != 0, meanwhile)
+		}
+		for _, evicted := range []bool{false, true} {
+			f.write(other, versioning.OpDelete, "k")
+			if evicted {
+				require.NoError(f, f.client.Del(f.Context(), prefix+"version:k").Err())
+			}
+			stored, done := set()
+			assert.False(f, done)
+			assert.Zero(f, stored.Version)
+		}
+		stored, done := set()
+		assert.True(f, done)
+		assert.Zero(f, stored.Version, "the last two left marks")
+	})
 }

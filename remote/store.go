@@ -9,6 +9,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/tiercache/tiercache/internal/deploy"
+	"github.com/tiercache/tiercache/invalidation"
 	"github.com/tiercache/tiercache/versioning"
 )
 
@@ -34,18 +35,25 @@ type Config struct {
 	OnCall func(op string, took time.Duration, err error)
 	// OnPublish is told after each write whether Redis let it publish.
 	OnPublish func(refused bool)
+	// OnRefusal, if it is set, is told when Redis refuses a key or a command and not
+	// all calls. A write that it refuses is replaced by a Clear of its partition.
+	OnRefusal func(error)
 }
 
 // A Store is one cache's keys in Redis. It is safe for concurrent use.
 type Store struct {
-	cfg      Config
-	link     *Link
-	parts    []partition
-	specs    specs
-	sizes    valueSizes
-	node     string      // this store's id, under which its writes leave receipts
-	listing  string      // cfg.Listing as the scripts take it
-	locating atomic.Bool // a lookup of the partitions' servers is under way
+	cfg          Config
+	link         *Link
+	parts        []partition
+	specs        specs
+	sizes        valueSizes
+	node         string // this store's id on rosters
+	listing      string // cfg.Listing as the scripts take it
+	valueKind    string // what follows the prefix in the keys of values
+	way          atomic.Pointer[invalidation.Way]
+	plainMisses  atomic.Int32              // in a row; see plainMissLimit
+	countsDiffer atomic.Pointer[time.Time] // when a heartbeat last told of another partition count
+	locating     atomic.Bool               // a lookup of the partitions' servers is under way
 
 	// A node with another partition count takes up to a bound to notice this
 	// one. Until then it would miss this node's writes even on a checked read.
@@ -62,8 +70,12 @@ type partition struct {
 	slot                       int
 	head                       any    // the key that plain reads start with, boxed once for go-redis
 	versionPrefix, valuePrefix string // a name follows
-	record, guard              string // the two keys that every script names
+	hashTag, prefix            string
+	commonKeys                 []any // see everyScriptsKeys
 	witness                    versioning.Witness
+	trail                      trail
+	clock                      serverClock
+	lastScript                 atomic.Pointer[scriptBeat] // nil unless the last heartbeat found all in order
 
 	server       atomic.Pointer[string] // as last located; nil off a cluster
 	up           atomic.Bool            // no write or heartbeat has failed since the last good heartbeat
@@ -80,9 +92,10 @@ func NewStore(link *Link, cfg Config) *Store {
 	s := &Store{cfg: cfg, link: link, node: newToken(), listing: listingArgument(cfg.Listing), parts: make([]partition, cfg.Partitions)}
 	for i, tag := range hashTags(cfg.Partitions) {
 		p, prefix := &s.parts[i], cfg.Name+":{"+tag+"}:"
-		p.slot, p.record, p.guard = slotOf(i, cfg.Partitions), prefix+"partition", prefix+"guard"
+		p.slot, p.hashTag, p.prefix = slotOf(i, cfg.Partitions), tag, prefix
 		p.head, p.versionPrefix, p.valuePrefix = prefix+"head", prefix+"version:", prefix+"value:"+cfg.Schema+":"
 	}
+	s.valueKind = "value:" + cfg.Schema
 	s.specs = s.newSpecs()
 	return s
 }
@@ -114,11 +127,11 @@ func (p *partition) serverAddr() string {
 // allows reports whether calls of a class are being sent to a partition. This is
 // the circuit breaker. Heartbeats always pass, since they are what closes it
 // again.
-func (s *Store) allows(c class, partition int) bool {
-	switch c {
-	case classHeartbeat:
+func (s *Store) allows(sp *spec, partition int) bool {
+	switch {
+	case sp.class == classHeartbeat || sp == &s.specs.probe:
 		return true
-	case classWrite:
+	case sp.class == classWrite:
 		return s.Writable(partition)
 	default:
 		return s.Readable(partition)
@@ -141,10 +154,15 @@ func (p *partition) noteOutcome(c class, err error) {
 			p.readFailures.CompareAndSwap(n, 0)
 		}
 	case c != classBackground && err != nil:
-		_, answered := errors.AsType[redis.Error](err)
-		p.refusing.Store(answered && c == classHeartbeat)
+		p.refusing.Store(isAnswer(err) && c == classHeartbeat)
 		p.up.Store(false)
 	}
+}
+
+// isAnswer reports whether an error came from the server.
+func isAnswer(err error) bool {
+	_, answered := errors.AsType[redis.Error](err)
+	return answered
 }
 
 // millis converts a duration for a script. It rounds up, because the scripts take

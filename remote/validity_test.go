@@ -3,6 +3,7 @@ package remote
 import (
 	"encoding/hex"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -38,6 +39,7 @@ type situation struct {
 	tags                  []string
 
 	then   []any                 // a command to run once all that is stored
+	stamps []stamp               // the reader's
 	claims []versioning.Position // the reader's
 }
 
@@ -132,6 +134,7 @@ var validityCases = []struct {
 
 	{"the head is missing", validByScript, validByScript, after("del", "head")},
 	{"the head is garbage", validByScript, validByScript, after("set", "head", "junk")},
+	{"the head has no log", validByScript, validByScript, after("set", "head", "1 100 200 9 0 0 ")},
 	{"the head is in another format", validByScript, validByScript, after("set", "head", "2 100 200 9 0 0 ")},
 
 	{"the reader is behind", valid, valid, claiming(position(100, 200, 8))},
@@ -142,7 +145,19 @@ var validityCases = []struct {
 	{"the reader saw a write that this term lost", invalid, invalid, claiming(position(100, 200, 10))},
 	{"the reader saw an unknown term", invalid, invalid, claiming(position(100, 300, 1))},
 	{"the reader saw a later epoch", invalid, invalid, claiming(position(101, 101, 1))},
+
+	{"the reader's stamps are in the log", valid, valid, withStamps(stamp{9, 88}, stamp{7, 66})},
+	{"the reader's stamp is only in an older part of the log", validByScript, validByScript, withStamps(stamp{4, 33})},
+	{"the reader's stamp is older than the log", validByScript, validByScript, withStamps(stamp{2, 1})},
+	{"another write has the seq that the reader saw", invalid, invalid, withStamps(stamp{9, 66})},
+	{"another write has an earlier seq that the reader saw", invalid, invalid, withStamps(stamp{9, 88}, stamp{7, 1})},
+	{"an older part of the log contradicts the reader", invalid, invalid, withStamps(stamp{4, 1})},
 }
+
+// presentLog has the stamps from seq 6 on. Those from 3 on are in a chunk.
+const presentLog = "8:88,6:66,"
+
+func withStamps(stamps ...stamp) func(*situation) { return func(s *situation) { s.stamps = stamps } }
 
 // arrange empties Redis, stores a situation, and returns its reader.
 func (f fixture) arrange(s situation) *Store {
@@ -150,8 +165,9 @@ func (f fixture) arrange(s situation) *Store {
 	_, err := f.client.Pipelined(ctx, func(p redis.Pipeliner) error {
 		p.FlushAll(ctx)
 		p.HSet(ctx, prefix+"partition", "epoch", present.Epoch, "term", present.Term, "seq", present.Seq,
-			"last_term", 100, "last_seq", 4, "cleared", s.cleared, "tagged", s.tagged, "tag_floor", s.tagFloor)
-		p.Set(ctx, prefix+"head", fmt.Sprintf("1 %d %d %d %d %d ", present.Epoch, present.Term, present.Seq, s.cleared, s.tagged), 0)
+			"last_term", 100, "last_seq", 4, "cleared", s.cleared, "tagged", s.tagged, "tag_floor", s.tagFloor,
+			"log", presentLog, "log_epoch", present.Epoch, "log_seq", present.Seq, "log_next", 1, "log:0", "0 3:33,")
+		p.Set(ctx, prefix+"head", fmt.Sprintf("1 %d %d %d %d %d %s.", present.Epoch, present.Term, present.Seq, s.cleared, s.tagged, presentLog), 0)
 		for tag, seq := range s.tagWrites {
 			p.ZAdd(ctx, prefix+"tags", redis.Z{Member: hex.EncodeToString([]byte(tag)), Score: float64(seq)})
 		}
@@ -169,6 +185,7 @@ func (f fixture) arrange(s situation) *Store {
 	for _, at := range s.claims {
 		reader.Saw(0, at)
 	}
+	reader.parts[0].trail.epoch, reader.parts[0].trail.stamps = present.Epoch, slices.Clone(s.stamps)
 	return reader
 }
 

@@ -1,8 +1,10 @@
 package remote
 
 import (
+	"encoding/hex"
 	"time"
 
+	"github.com/tiercache/tiercache/internal/refusal"
 	"github.com/tiercache/tiercache/versioning"
 )
 
@@ -14,25 +16,46 @@ type Written struct {
 
 // Write applies writes, in order. One that failed may still arrive, which is harmless.
 func (s *Store) Write(writes []versioning.Write) []Written {
-	return s.writeEach(&s.specs.invalidate, batch{
+	written := s.writeEach(&s.specs.invalidate, batch{
 		items:     len(writes),
 		partition: func(i int) int { return writes[i].Partition },
-		item:      func(a *arguments, i int) { a.text(string(writes[i].Op), writes[i].Name) },
+		item: func(a *arguments, i int) {
+			s.declareWrite(a, writes[i], false)
+			a.text(string(writes[i].Op), writes[i].Name)
+		},
 	})
+	return s.replaceRefused(written, 0, func(i int) Mark { return Mark{write: writes[i]} })
 }
 
 // WriteMarked is Write for the writes of marks. It makes each mark last for
 // life from now, or removes it if life is zero. It may be repeated, to renew a
 // mark or to restore one that Redis has lost.
 func (s *Store) WriteMarked(marks []Mark, life time.Duration) []Written {
+	return s.replaceRefused(s.writeMarked(marks, life), life, func(i int) Mark { return marks[i] })
+}
+
+func (s *Store) writeMarked(marks []Mark, life time.Duration) []Written {
 	return s.writeEach(&s.specs.mark, batch{
 		items:     len(marks),
 		partition: func(i int) int { return marks[i].write.Partition },
 		item: func(a *arguments, i int) {
+			s.declareWrite(a, marks[i].write, true)
 			a.text(string(marks[i].write.Op), marks[i].write.Name, marks[i].token)
 			a.number(max(millis(life), 0))
 		},
 	})
+}
+
+// declareWrite declares the keys of a write, and of its mark if it has one.
+func (s *Store) declareWrite(a *arguments, w versioning.Write, marked bool) {
+	switch prefix := s.parts[w.Partition].prefix; {
+	case w.Op != versioning.OpTag && w.Op != versioning.OpClear:
+		s.declare(a, Key{w.Name, w.Partition}, marked)
+	case marked && w.Op == versioning.OpTag:
+		a.key(prefix + "writing-tag:" + hex.EncodeToString([]byte(w.Name)))
+	case marked:
+		a.key(prefix + "writing-all")
+	}
 }
 
 // writeEach runs a script that replies with each item's seq.
@@ -75,11 +98,37 @@ func NewMark(w versioning.Write) Mark { return Mark{write: w, token: newToken()}
 // Begin makes the write before an Update's function, and leaves the mark. It
 // may be repeated, to restore a mark that Redis has lost.
 func (s *Store) Begin(m Mark) Written {
-	r := s.update(m, func(a *arguments) {
+	r, _ := s.update(m, func(a *arguments) {
 		a.text("begin")
 		a.number(millis(s.cfg.MarkLife))
 	})
+	if refusal.Is(r.Err) {
+		return s.clearInstead(m, s.cfg.MarkLife)
+	}
 	return Written{r.Err, r.At}
+}
+
+// Set is Begin and End in one step, for a change that has been made already. If it
+// cannot be sure that the step did not come late, it does no more than Begin, and
+// reports that it is not done. The caller must then call End with the position.
+func (s *Store) Set(m Mark, sealed []byte, ttl time.Duration) (stored Stored, done bool) {
+	var known versioning.Position
+	if claims := s.parts[m.write.Partition].witness.Claims(); len(claims) == 1 {
+		known = claims[0]
+	}
+	stored, marked := s.update(m, func(a *arguments) {
+		valueArguments(a, "set", known, sealed, ttl)
+		a.number(millis(s.cfg.MarkLife))
+	})
+	return stored, stored.Err == nil && !marked
+}
+
+func valueArguments(a *arguments, step string, began versioning.Position, sealed []byte, ttl time.Duration) {
+	a.text(step)
+	a.number(millis(ttl))
+	a.number(int64(began.Epoch))
+	a.number(int64(began.Seq))
+	a.blob(sealed)
 }
 
 // A Doubt says for how long the database may still commit after an Update's
@@ -95,12 +144,8 @@ type Doubt struct {
 // sealed value if ttl is positive and nothing was written since began, the
 // position of the first Begin.
 func (s *Store) End(m Mark, began versioning.Position, doubt Doubt, sealed []byte, ttl time.Duration) Stored {
-	return s.update(m, func(a *arguments) {
-		a.text("end")
-		a.number(millis(ttl))
-		a.number(int64(began.Epoch))
-		a.number(int64(began.Seq))
-		a.blob(sealed)
+	stored, _ := s.update(m, func(a *arguments) {
+		valueArguments(a, "end", began, sealed, ttl)
 		a.number(millis(doubt.For))
 		if doubt.Likely {
 			a.text("likely")
@@ -108,25 +153,34 @@ func (s *Store) End(m Mark, began versioning.Position, doubt Doubt, sealed []byt
 			a.text("unlikely")
 		}
 	})
+	switch {
+	case !refusal.Is(stored.Err):
+		return stored
+	case len(sealed) > 0: // it may be the value that Redis will not take
+		return s.End(m, began, doubt, nil, 0)
+	}
+	w := s.clearInstead(m, doubt.For)
+	return Stored{Err: w.Err, At: w.At}
 }
 
 // update runs update.lua. rest appends the arguments that follow the token.
-func (s *Store) update(m Mark, rest func(*arguments)) (stored Stored) {
+func (s *Store) update(m Mark, rest func(*arguments)) (stored Stored, marked bool) {
 	s.doWrite(&s.specs.update, batch{
 		items:     1,
 		partition: func(int) int { return m.write.Partition },
 		item: func(a *arguments, _ int) {
+			s.declare(a, Key{m.write.Name, m.write.Partition}, true)
 			a.text(string(m.write.Op), m.write.Name, m.token)
 			rest(a)
 		},
 		done: func(_ int, r result) {
 			if stored.Err = r.err; r.fields != nil {
-				stored.At, stored.TTL = r.at, duration(r.fields[0])
+				stored.At, stored.TTL, marked = r.at, duration(r.fields[0]), r.fields[1] == "1"
 			}
 			if stored.TTL > 0 {
 				stored.Version = r.at.Seq
 			}
 		},
 	})
-	return stored
+	return stored, marked
 }

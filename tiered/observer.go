@@ -70,7 +70,8 @@ const (
 	EventReplayed EventKind = EventKind(report.EventReplayed)
 
 	// EventFault: the fault named by Op began, with Err, or ended, with none.
-	// Op is "redis", "subscription", "publish", "partitions", "breaker" or "filter".
+	// Op is "redis", "subscription", "publish", "partitions", "breaker", "filter",
+	// "unsuitable" or "refused".
 	EventFault EventKind = EventKind(report.EventFault)
 
 	// EventAuditMismatch: the cached value of Key differs from the database

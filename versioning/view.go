@@ -33,17 +33,26 @@ type View struct {
 
 	awaited   uint64  // the seq of a heartbeat whose messages have yet to arrive, or zero
 	awaitedAt Instant // the proof's ProvenAt once they have
+	askedAt   Instant // when that heartbeat was sent
 	unheard   int     // heartbeats whose messages never came, since the last message
 
 	outageAt  Instant // with no heartbeat by then, there was an outage
 	trustFrom Instant // heartbeats sent before then prove nothing
 	trustedAt Instant // when the last trusted heartbeat was sent
+
+	// After an outage, the wait for other nodes' deferred writes.
+	waitUntil Instant // as trustFrom, but their reports can end it
+	missedAt  Instant // when a heartbeat last failed
+	resumedAt Instant // when the first heartbeat since then came back, or Never
 }
 
 // NewView returns the view of a node that has heard nothing. A first heartbeat
 // that comes back after firstContact counts as the end of an outage.
 func NewView(bound time.Duration, firstContact Instant) View {
-	return View{bound: bound, proof: Proof{ProvenAt: Never}, outageAt: firstContact, trustFrom: Never, trustedAt: Never}
+	return View{
+		bound: bound, proof: Proof{ProvenAt: Never}, outageAt: firstContact, trustFrom: Never, trustedAt: Never,
+		waitUntil: Never, missedAt: Never, resumedAt: Never,
+	}
 }
 
 // News is what a message or a heartbeat changed in a [View].
@@ -80,37 +89,61 @@ func (v *View) Hear(at Position) (n News) {
 // Beat records a heartbeat that was sent at sentAt and found the partition at the
 // given position. Heartbeats must be recorded in the order they were sent.
 func (v *View) Beat(at Position, sentAt, now Instant) News {
+	return v.BeatWithRoster(at, sentAt, now, Roster{})
+}
+
+// BeatWithRoster is Beat for a heartbeat that also brought news of the other nodes.
+// The wait after an outage ends as soon as that shows that there is nothing to wait for.
+func (v *View) BeatWithRoster(at Position, sentAt, now Instant, others Roster) News {
 	n := News{Proof: true}
 	if now >= v.outageAt {
-		v.Distrust(now + Recovery(v.bound))
+		v.wait(now + Recovery(v.bound))
+	} else if v.heard.Epoch == 0 && others.Anonymous && others.Age > v.bound/2 {
+		// A node that has just started has missed nothing. But a server that cannot be told
+		// from its predecessor may lack writes, which only the silent nodes know of.
+		v.wait(now + minRecovery)
 	}
 	v.outageAt = sentAt + v.bound
+	if v.resumedAt < v.missedAt {
+		v.resumedAt = now
+	}
+	if v.accountedFor(others, sentAt) {
+		v.waitUntil = Never
+	}
+
+	provenAt := Never
+	if sentAt >= max(v.trustFrom, v.waitUntil) {
+		v.trustedAt, provenAt = sentAt, sentAt
+	}
 
 	switch {
 	case !at.sameTerm(v.heard):
 		n.Gap = v.heard.Epoch != 0
 		n.NewEpoch = n.Gap && at.Epoch != v.heard.Epoch
 		v.heard, v.proof.Floor = at, at
-	case v.awaited != 0: // the previous heartbeat's messages never came
+	case v.awaited != 0 && sentAt-v.askedAt < BeatInterval(v.bound)/2:
+		return n // this heartbeat was brought forward, so the previous one's messages may yet come
+	case v.awaited != 0: // they never came
 		v.skipTo(v.awaited)
 		v.prove()
 		v.unheard++
 		n.Gap, n.Deaf = true, v.unheard >= maxUnheard
 	}
-
-	v.awaited, v.awaitedAt = at.Seq, Never
-	if sentAt >= v.trustFrom {
-		v.trustedAt, v.awaitedAt = sentAt, sentAt
-	}
+	v.awaited, v.awaitedAt, v.askedAt = at.Seq, provenAt, sentAt
 	v.prove()
 	return n
 }
 
-// Miss records a heartbeat that failed, and stops trusting Redis for two
+// Miss records a heartbeat that failed, and stops trusting Redis for up to two
 // heartbeats. Even a short outage may have made other nodes defer writes, and they
 // replay them with their next heartbeat.
 func (v *View) Miss(now Instant) {
-	v.Distrust(now + 2*BeatInterval(v.bound))
+	v.wait(now + 2*BeatInterval(v.bound))
+	v.missedAt, v.resumedAt = now, Never
+}
+
+func (v *View) wait(until Instant) {
+	v.waitUntil, v.trustedAt = max(v.waitUntil, until), Never
 }
 
 // Distrust stops trusting Redis until a heartbeat sent at or after until.

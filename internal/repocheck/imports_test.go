@@ -23,7 +23,7 @@ func TestPackagesImportOnlyTheLayersBelow(t *testing.T) {
 	for pkg, allowed := range map[string][]string{
 		"local":        nil,
 		"versioning":   nil,
-		"remote":       {"versioning"},
+		"remote":       {"versioning", "invalidation"},
 		"invalidation": {"versioning"},
 		"tiered":       {"local", "versioning", "remote", "invalidation"},
 	} {

@@ -7,7 +7,7 @@
 -- of other deploys can go on believing it.
 --
 -- Takes from record.lua: int, micros, millis, callFixingType, readPartition,
--- checkHistory, IDENTIFY_IF_LOST, newReply, addItem, finish.
+-- checkHistory, READING, newReply, addItem, finish.
 -- Takes from bloom.lua: BLOOM_HEADER, openBloom, bloomAdd.
 -- Takes from listing.lua: parseListing.
 --
@@ -19,14 +19,14 @@
 local recordKey = KEYS[1]
 local claims = ARGV[1]
 local listingText = ARGV[2] -- see parseListing
-local step = ARGV[3] -- "start", "take-over" (start even if another build runs), "extend", "finish", "abandon" or "leave"
+local step = ARGV[3] -- "start", "take-over" (start even if another build runs), "extend", "finish" or "abandon"
 local header = ARGV[4] -- "1 hashes bits token"
 local life = ARGV[5] -- milliseconds that the build, or the finished filter, lives
 local mayAdd = ARGV[6] == 'may-add' -- or "replace", for a build that is to start the filter afresh
 local bitmap = ARGV[7] -- only to finish: the builder's bits, after an empty header
 
 local part, reply = readPartition(recordKey), newReply()
-checkHistory(part, claims, IDENTIFY_IF_LOST)
+checkHistory(part, claims, READING)
 
 local liveKey, nextKey = part.prefix .. 'filter', part.prefix .. 'filter-next'
 local listing = parseListing(part, listingText)
@@ -43,9 +43,7 @@ end
 -- A Clear whose transaction is open may stand for rows that the builder's scan would miss.
 local clearPending = callFixingType('ZCOUNT', part.prefix .. 'writing-all', int(millis()), '+inf') > 0
 
-if step == 'leave' then -- the caller is closing, and gives its id as the token
-  addItem(reply, callFixingType('ZREM', listing.nodesKey, token))
-elseif clearPending and step ~= 'abandon' then
+if clearPending and step ~= 'abandon' then
   addItem(reply, 0)
 elseif step == 'take-over' or step == 'start' and (isCallers or not bloom) then
   if not isCallers then

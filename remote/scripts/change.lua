@@ -1,11 +1,19 @@
 -- What a write does in Redis, for a key, a tag and a Clear.
 --
--- Takes from record.lua: RECORD_LIFE, TAG_LAG_RETENTION, int, micros, millis,
--- callFixingType, recordField, checkHistory, IDENTIFY_ALWAYS.
+-- Takes from record.lua: RECORD_LIFE, TAG_LAG_RETENTION, HEAD_LOG, int, micros, millis,
+-- callFixingType, keyOf, recordField, checkHistory, WRITING.
 -- Takes from bloom.lua: openBloom, bloomAdd.
 
 local MAX_TAGS = 10000 -- members of "tags"
-local MAX_RECEIPTS = 10000 -- members of "receipts"
+
+-- The log is cut into chunks of about this many bytes. It keeps this many, for this
+-- many milliseconds: long enough for every node to have presented its claims.
+local LOG_CHUNK, MAX_LOG_CHUNKS, LOG_LIFE = 512, 512, 600000
+
+-- Each script changes the stamp, until that has happened more than once in this many
+-- milliseconds for a burst's time. So the log covers over a minute at any rate of
+-- writes, and no failover is quick enough to fall between two of its entries.
+local STAMP_EVERY, STAMP_BURST = 5, 5000
 
 -- Milliseconds that a written version key lives, unless a stored value extends it.
 -- Its expiry is safe: a value with no version key is a miss.
@@ -17,42 +25,83 @@ local function startWriting(part, claims, channelPrefix, slot, schema, replicaLa
   -- A server that is out of memory runs a script whole if its first write is a DEL.
   -- A write must get through even then, or the old value would be back once there is room.
   redis.call('DEL', part.prefix .. 'guard')
-  checkHistory(part, claims, IDENTIFY_ALWAYS)
+  checkHistory(part, claims, WRITING)
   return {
     part = part,
     channelPrefix = channelPrefix,
     slot = slot,
     schema = schema,
     replicaLag = replicaLag,
-    messages = {}, -- { channel, payload } for each write so far
+    hasWay = string.find(claims, '/', 1, true), -- a caller in another language has none
+    writes = {}, -- the op and the name of each write so far
     blooms = false, -- the filters that exist, once a write to a key has looked
   }
 end
 
--- Gives a write the next seq, and queues its message for publish.
+-- Gives a write the next seq. It reaches the record in commit.
 local function takeSeq(writer, op, name)
-  local part = writer.part
-  part.seq = redis.call('HINCRBY', part.record, 'seq', 1)
-  local payload = string.format('1 %s %d %d %d %d %d', op, writer.slot, part.epoch, part.term, part.seq, micros())
-  writer.messages[#writer.messages + 1] = { writer.channelPrefix .. name, payload }
+  local writes = writer.writes
+  writer.part.seq = writer.part.seq + 1
+  writes[#writes + 1] = op
+  writes[#writes + 1] = name
 end
 
--- Leaves the caller's receipt, publishes the messages, and returns whether Redis
--- refused one. Call it after all the writes: a script that fails is not rolled back,
--- and no node may hear of a write that was only half made.
-local function publish(writer)
-  local part = writer.part
-  if part.usesReceipts and part.node then
-    local key = part.prefix .. 'receipts'
-    local isNew = callFixingType('ZADD', key, int(part.seq), part.node) == 1
-    if isNew then redis.call('ZREMRANGEBYRANK', key, 0, -MAX_RECEIPTS - 1) end
-    redis.call('PEXPIRE', key, RECORD_LIFE)
+-- Moves all of the log but what the head needs to a chunk, and drops old chunks.
+local function cutLog(part)
+  local cut = string.find(part.log, ',', HEAD_LOG, true)
+  local first, chunk = recordField(part, 'log_first'), recordField(part, 'log_next')
+  while first < chunk do
+    local cutAt = string.match(redis.call('HGET', part.record, 'log:' .. first) or '', '^%d+') or 0
+    if chunk - first < MAX_LOG_CHUNKS and millis() - cutAt < LOG_LIFE then break end
+    redis.call('HDEL', part.record, 'log:' .. first)
+    first = first + 1
   end
-  local refused = false
-  for _, message in ipairs(writer.messages) do
-    refused = type(redis.pcall('PUBLISH', message[1], message[2])) == 'table' or refused
+  redis.call('HSET', part.record, 'log:' .. chunk, int(millis()) .. ' ' .. string.sub(part.log, cut + 1),
+    'log_first', first, 'log_next', chunk + 1)
+  part.log = string.sub(part.log, 1, cut)
+end
+
+-- Sends one message, and returns whether Redis refused it.
+local function refuses(command, channel, payload) return type(redis.pcall(command, channel, payload)) ~= 'number' end
+
+-- Announces the writes in each way that some node listens to. Returns whether Redis refused.
+local function publish(writer, first, before, stamp)
+  local part, writes, now, refused = writer.part, writer.writes, millis(), false
+  local byPattern = part.ways.pattern > now or part.unstamped > now or not writer.hasWay
+  if part.ways.shard > now or part.ways.channel > now then
+    local lines = { string.format('2 %d %d %d %d %d %d %d\n', writer.slot, part.epoch, part.term, first, micros(), before, stamp) }
+    for i = 1, #writes, 2 do lines[#lines + 1] = writes[i] .. ' ' .. #writes[i + 1] .. ' ' .. writes[i + 1] end
+    local channel, payload = writer.channelPrefix .. string.match(part.prefix, '{%d+}'), table.concat(lines)
+    -- Nodes that listen to a shard listen to the pattern too, if they may.
+    if part.ways.shard > now and refuses('SPUBLISH', channel, payload) then byPattern = true end
+    refused = part.ways.channel > now and refuses('PUBLISH', channel, payload)
+  end
+  for i = 1, byPattern and #writes or 0, 2 do
+    local payload = string.format('1 %s %d %d %d %d %d %d %d',
+      writes[i], writer.slot, part.epoch, part.term, first + (i - 1) / 2, micros(), i == 1 and before or stamp, stamp)
+    refused = refuses('PUBLISH', writer.channelPrefix .. writes[i + 1], payload) or refused
   end
   return refused
+end
+
+-- Stamps the writes, puts them in the record and publishes them. Returns whether
+-- Redis refused to publish. Call it after all the writes: a script that fails is not
+-- rolled back, and no node may hear of a write that was only half made.
+local function commit(writer)
+  local part = writer.part
+  if #writer.writes == 0 then return false end
+  local first, before = part.seq + 1 - #writer.writes / 2, tonumber(string.match(part.log, ':(%d+)') or 0)
+  local stamp, seq, now = before, int(part.seq), millis()
+  if part.logDue > now and part.logDue <= now + STAMP_EVERY then
+    redis.call('HSET', part.record, 'seq', seq, 'log_seq', seq)
+  else
+    stamp = (before * 48271 + first + micros()) % 2147483647
+    part.log = string.format('%d:%d,', first, stamp) .. part.log
+    if #part.log > HEAD_LOG + LOG_CHUNK then cutLog(part) end
+    local due = math.max(math.min(part.logDue, now), now - STAMP_BURST) + STAMP_EVERY
+    redis.call('HSET', part.record, 'seq', seq, 'log_seq', seq, 'log', part.log, 'log_due', int(due))
+  end
+  return publish(writer, first, before, stamp)
 end
 
 -- Keeps a member for at least `life` milliseconds in a sorted set that is scored by
@@ -72,7 +121,7 @@ end
 -- Marks a key as being changed in the database. The key also goes into "writers",
 -- which is where a filter build finds the marked keys.
 local function addMark(part, name, token, life)
-  addExpiring(part.prefix .. 'writing:' .. name, token, life)
+  addExpiring(keyOf(part, 'writing', name), token, life)
   addExpiring(part.prefix .. 'writers', name, life)
 end
 
@@ -92,12 +141,12 @@ end
 -- longer than usual.
 local function writeKey(writer, op, name, extraLife)
   local part, prefix = writer.part, writer.part.prefix
-  redis.call('DEL', prefix .. 'value:' .. writer.schema .. ':' .. name, prefix .. 'lease:' .. name)
+  redis.call('DEL', keyOf(part, 'value:' .. writer.schema, name), keyOf(part, 'lease', name))
   -- The write may have created the row, so no filter may go on ruling it out.
   writer.blooms = writer.blooms or { live = openBloom(prefix .. 'filter'), next = openBloom(prefix .. 'filter-next') }
   for _, bloom in pairs(writer.blooms) do bloomAdd(bloom, name) end
   takeSeq(writer, op, name)
-  redis.call('SET', prefix .. 'version:' .. name, int(part.seq), 'PX', int(extraLife + VERSION_LIFE))
+  redis.call('SET', keyOf(part, 'version', name), int(part.seq), 'PX', int(extraLife + VERSION_LIFE))
   addLagging(part, 'k' .. name, writer.replicaLag, 0)
 end
 
@@ -136,4 +185,10 @@ local function writeClear(writer)
   part.cleared = part.seq
   redis.call('HSET', part.record, 'cleared', int(part.seq))
   if writer.replicaLag > 0 then raiseField(part, 'lag_all', millis() + writer.replicaLag) end
+  -- With no value and no mark left under them, raw keys can be given up; see keyOf.
+  if part.braces == 'raw' and part.unstamped <= millis()
+    and redis.pcall('ZCOUNT', part.prefix .. 'writers', int(millis()), '+inf') == 0 then
+    part.braces = false
+    redis.call('HDEL', part.record, 'braces')
+  end
 end

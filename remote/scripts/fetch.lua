@@ -3,7 +3,7 @@
 -- queries without a script, and validity_test.go holds both to one table of cases.
 --
 -- Takes from record.lua: RECORD_LIFE, int, millis, callFixingType, readPartition,
--- checkHistory, newReply, addItem, finish.
+-- keyOf, checkHistory, IDENTIFYING, READING, newReply, addItem, finish.
 -- Takes from value.lua: survivesTagWrites, survivesBulkInvalidations, isLagging,
 -- withoutOrigin, formatLease, parseLease.
 -- Takes from bloom.lua: openBloom, bloomMayContain.
@@ -43,7 +43,7 @@ local MAX_ENVELOPE = 33554432 -- bytes; no node stores a longer one
 
 local part, reply = readPartition(recordKey), newReply()
 if strict then redis.call('PEXPIRE', part.record, RECORD_LIFE) end -- a write, so a replica refuses it
-checkHistory(part, claims, strict)
+checkHistory(part, claims, strict and IDENTIFYING or READING)
 if part.settling then return finish(part, reply, true) end
 
 local prefix = part.prefix
@@ -62,7 +62,7 @@ end
 -- Returns the reply's fields for a key that has no valid value.
 local function miss(name, leaseTerms, version)
   if leaseTerms == '' then return 'miss' end
-  local leaseKey = prefix .. 'lease:' .. name
+  local leaseKey = keyOf(part, 'lease', name)
   local token, leaseLife, ended = string.match(leaseTerms, '^(%w+L(%d+)) ?(.*)')
   local lease = redis.call('MGET', leaseKey)[1] -- unlike GET, MGET takes a wrong type for missing
   local holder, _, taken = parseLease(part, lease)
@@ -72,7 +72,7 @@ local function miss(name, leaseTerms, version)
     return 'held', string.format('%d %d %s %s', age, ttl, string.match(version or '', '^%d+$') or '0', lease)
   end
 
-  local marked = callFixingType('ZCOUNT', prefix .. 'writing:' .. name, int(millis()), '+inf') > 0
+  local marked = callFixingType('ZCOUNT', keyOf(part, 'writing', name), int(millis()), '+inf') > 0
     or isLagging(part, 'k' .. name, millis(), 0)
   if useFilter and not marked and ruledOut(name) then return 'absent', bloomLife end
   lease = formatLease(part, token, millis(), marked)
@@ -82,7 +82,7 @@ end
 
 -- Returns the reply's fields for one key.
 local function fetch(name, condition, leaseTerms)
-  local versionKey, maxAge = prefix .. 'version:' .. name, -1
+  local versionKey, maxAge = keyOf(part, 'version', name), -1
   if condition ~= '' then
     local age, epoch, version, seq, tags = string.match(condition, '^(%S+) (%d+) (%d+) (%d+) (.*)')
     local survives = seq == '0' and survivesTagWrites or survivesBulkInvalidations
@@ -94,7 +94,7 @@ local function fetch(name, condition, leaseTerms)
     maxAge = tonumber(age)
   end
 
-  local valueKey = prefix .. 'value:' .. schema .. ':' .. name
+  local valueKey = keyOf(part, 'value:' .. schema, name)
   local length = redis.pcall('STRLEN', valueKey)
   if type(length) ~= 'number' then length = 0 end -- a key of the wrong type, which a fill replaces
   local fits = length > 0 and length <= room

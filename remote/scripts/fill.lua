@@ -2,7 +2,7 @@
 -- renews the leases of loads that are still running.
 --
 -- Takes from record.lua: TAG_LAG_RETENTION, int, millis, readPartition, recordField,
--- checkHistory, IDENTIFY_IF_LOST, newReply, addItem, finish.
+-- keyOf, checkHistory, READING, newReply, addItem, finish.
 -- Takes from value.lua: survivesBulkInvalidations, isLagging, tagsOf, storeValue, parseLease.
 --
 -- Replies with each value's version and life, or with zeros if it was not stored.
@@ -23,7 +23,7 @@ local replicaLag = tonumber(ARGV[4]) -- milliseconds
 local FIRST_ITEM = 5
 
 local part, reply = readPartition(recordKey), newReply()
-checkHistory(part, claims, IDENTIFY_IF_LOST)
+checkHistory(part, claims, READING)
 
 -- Whether a load that began at `taken` may have read an old row from a database
 -- replica, for a reason that its lease does not show. A value's tags are known only
@@ -46,8 +46,8 @@ end
 
 -- Returns the reply's fields for one key.
 local function fill(name, lease, life, sealed, settled)
-  local leaseKey = part.prefix .. 'lease:' .. name
-  local found = redis.call('MGET', leaseKey, part.prefix .. 'version:' .. name)
+  local leaseKey = keyOf(part, 'lease', name)
+  local found = redis.call('MGET', leaseKey, keyOf(part, 'version', name))
   local standingLease, latestVersion = found[1], found[2]
   -- The whole lease must match, not only its token: a delayed copy of the fetch can
   -- take a later lease with the same token.

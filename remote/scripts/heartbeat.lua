@@ -1,14 +1,17 @@
 -- A heartbeat: reports the partition's position, keeps its keys from expiring, and
--- tells the caller of nodes that use another partition count.
+-- tells the caller of the other nodes.
 --
 -- Takes from record.lua: RECORD_LIFE, int, millis, callFixingType, readPartition,
--- checkHistory, IDENTIFY_ALWAYS, newReply, addItem, finish.
+-- checkHistory, IDENTIFYING, newReply, addItem, finish.
 -- Takes from bloom.lua: openBloom.
 -- Takes from listing.lua: parseListing, believedFor.
+-- Takes from roster.lua: report.
 --
--- Replies with one item: another partition count that is in use, or 0; the counts
--- that are no longer in use, each as "[count expiry]"; and for how long the
--- caller may believe the filter. The flag says that the server is settling.
+-- Replies with one item. The flag says that the server is settling. The item's fields are:
+--   another partition count that is in use, or 0
+--   the counts that are no longer in use, each as "[count expiry]"
+--   "filter now anonymous age complete ": for how long the caller may believe the
+--   filter; Redis's clock; 1 if the server has no known id; and what report returns
 
 local recordKey = KEYS[1]
 local claims = ARGV[1]
@@ -19,6 +22,7 @@ local settleTime = tonumber(ARGV[5]) -- milliseconds for which a new server is n
 local bound = tonumber(ARGV[6]) -- the staleness bound in milliseconds
 local listingText = ARGV[7] -- see parseListing
 local node = ARGV[8] -- the caller's id
+local cleanAt = tonumber(ARGV[9]) -- see report; empty in a partition that keeps no roster
 
 local part, reply = readPartition(recordKey), newReply()
 local prefix = part.prefix
@@ -29,11 +33,11 @@ local countsKey = prefix .. 'counts'
 local ownCountExpiry = tonumber(callFixingType('HGET', countsKey, ownCount) or 0) or 0
 redis.call('HSET', countsKey, ownCount, int(math.max(millis() + countLife, ownCountExpiry)))
 redis.call('PEXPIRE', countsKey, RECORD_LIFE)
+redis.call('DEL', KEYS[2]) -- so that a heartbeat needs every command that a Clear does
 
-checkHistory(part, claims, IDENTIFY_ALWAYS)
+checkHistory(part, claims, IDENTIFYING)
 redis.call('PEXPIRE', part.record, RECORD_LIFE)
 redis.call('PEXPIRE', prefix .. 'tags', RECORD_LIFE)
-if part.usesReceipts then redis.call('PEXPIRE', prefix .. 'receipts', RECORD_LIFE) end
 
 -- If no node has been here for a bound, one may have deferred a write that it will
 -- never replay. The filters would then rule out its row, so they are deleted.
@@ -74,5 +78,8 @@ for i = 1, #counts, 2 do
 end
 table.sort(departed)
 local bloom = openBloom(prefix .. 'filter')
-addItem(reply, otherCount, table.concat(departed), bloom and believedFor(listing, bloom) or 0)
+local age, complete = 0, false
+if cleanAt then age, complete = report(part, node, cleanAt, bound, settleTime) end
+addItem(reply, otherCount, table.concat(departed), string.format('%d %d %d %d %d ',
+  bloom and believedFor(listing, bloom) or 0, millis(), part.anonymous and 1 or 0, age, complete and 1 or 0))
 return finish(part, reply, part.settling)

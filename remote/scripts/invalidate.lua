@@ -2,7 +2,7 @@
 -- run this script too (see docs/protocol.md), so its arguments must not change.
 --
 -- Takes from record.lua: readPartition, newReply, addItem, finish.
--- Takes from change.lua: startWriting, writeKey, writeTag, writeClear, publish.
+-- Takes from change.lua: startWriting, writeKey, writeTag, writeClear, commit.
 --
 -- Replies with each write's seq. The flag says that Redis refused to publish.
 
@@ -30,4 +30,4 @@ for i = FIRST_ITEM, #ARGV, 2 do
   end
   addItem(reply, part.seq)
 end
-return finish(part, reply, publish(writer))
+return finish(part, reply, commit(writer))

@@ -3,9 +3,9 @@
 -- committed by a writer that then died. What is loaded under it is stored only briefly.
 --
 -- Takes from record.lua: TAG_LAG_RETENTION, int, millis, callFixingType, readPartition,
--- recordField, newReply, addItem, finish.
+-- keyOf, recordField, newReply, addItem, finish.
 -- Takes from change.lua: startWriting, writeKey, writeTag, writeClear, toHex, addExpiring,
--- addMark, addLagging, raiseField, publish.
+-- addMark, addLagging, raiseField, commit.
 --
 -- Replies with each write's seq. The flag says that Redis refused to publish.
 
@@ -30,7 +30,7 @@ local function markKey(op, name, token, life)
   if life > 0 then
     addMark(part, name, token, life)
   else
-    callFixingType('ZREM', part.prefix .. 'writing:' .. name, token)
+    callFixingType('ZREM', keyOf(part, 'writing', name), token)
   end
 end
 
@@ -88,4 +88,4 @@ for i = FIRST_ITEM, #ARGV, 4 do
   end
   addItem(reply, part.seq)
 end
-return finish(part, reply, publish(writer))
+return finish(part, reply, commit(writer))

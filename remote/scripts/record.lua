@@ -1,20 +1,23 @@
 -- The start of every script: reads the partition record, notices lost history,
 -- and builds the reply.
 --
--- Redis has no imports, so a script is several files joined. Only the last one
--- reads KEYS and ARGV, and it names them at its top. The files before it define
--- constants and functions, which are handed the state that they work on.
--- docs/protocol.md describes the keys and the fields of the record.
+-- Redis has no imports, so a script is several files joined. The last one names
+-- its arguments at its top. The files before it define constants and functions,
+-- which are handed the state that they work on. docs/protocol.md describes the
+-- keys and the fields of the record.
 --
 -- Every script starts with the same keys and argument:
 --
 -- KEYS[1]  The partition record. The other keys share its prefix, and so its slot.
--- KEYS[2]  A key that never exists. A cluster refuses a script with a missing key
---          while its slot migrates, when the partition is split over two servers.
--- ARGV[1]  The caller's claims. These are three parts in order, each optional:
---            "node:epoch:seq,"   the caller's id and its own last write
---            "epoch term seq ,"  the furthest position seen, once for each term
---            "watch-replicas"    the caller uses Sentinel; see watchReplicas
+--          Scripts derive their names, and nodes declare them after KEYS[2].
+-- KEYS[2]  A key that exists only while the clock is read. A cluster refuses a script
+--          with a missing key while its slot migrates and the partition is split.
+-- ARGV[1]  The caller's claims. Each part is optional:
+--            "epoch term seq ,"       the furthest position seen, once for each term
+--            "@epoch=seq:stamp=..."   the stamps seen in an epoch; see stampAt
+--            "~n"                     a random number below 1000; see micros
+--            "/pattern"               the way in which the caller hears of writes; see WAY_LIFE
+--            "!"                      the caller uses Sentinel; see watchReplicas
 
 local RECORD_LIFE = 86400000 -- milliseconds
 
@@ -22,14 +25,32 @@ local RECORD_LIFE = 86400000 -- milliseconds
 -- value's tags are known only after its load, and a slow load must still find them.
 local TAG_LAG_RETENTION = 600000
 
+-- Milliseconds for which a sign of a script that knows no stamps is remembered.
+local UNSTAMPED_LIFE = 30000
+
+-- Milliseconds for which writes are published in a way ("pattern", "channel" or
+-- "shard") after a node has asked for it.
+local WAY_LIFE = 300000
+
 -- Formats an integer exactly. Concatenation and tostring keep only 14 digits.
 local function int(n) return string.format('%d', n) end
 
--- Redis's clock is read at most once, so that a whole script sees one time.
+-- Redis's clock is read at most once, so that a whole script sees one time. Where
+-- TIME is refused, the life left to a key gives the milliseconds, and the caller's
+-- random number keeps the epochs and stamps of one millisecond apart.
 local time
 local function micros()
-  time = time or redis.call('TIME')
-  return time[1] * 1000000 + time[2]
+  if time then return time end
+  local now = redis.pcall('TIME')
+  if type(now) == 'table' and now[1] then
+    time = now[1] * 1000000 + now[2]
+  else
+    local guardKey, claims, far = KEYS[2], ARGV[1], 4000000000000
+    redis.call('SET', guardKey, '', 'PXAT', int(far))
+    time = (far - redis.call('PTTL', guardKey)) * 1000 + (string.match(claims, '~(%d+)') or 0)
+    redis.call('DEL', guardKey)
+  end
+  return time
 end
 local function millis() return math.floor(micros() / 1000) end
 
@@ -42,11 +63,16 @@ local function callFixingType(command, key, ...)
   return redis.call(command, key, ...)
 end
 
+-- The log of an epoch that has had no stamped write.
+local EMPTY_LOG = '1:0,'
+
 -- Returns the table that other functions take as `part`. A function that changes
 -- one of these fields in Redis changes it in the table too. The numbers may be nil
 -- until checkHistory has run.
 local function readPartition(recordKey)
-  local fields = callFixingType('HMGET', recordKey, 'epoch', 'term', 'seq', 'cleared', 'tagged', 'settling')
+  local fields = callFixingType('HMGET', recordKey, 'epoch', 'term', 'seq', 'cleared', 'tagged', 'settling',
+    'log', 'log_epoch', 'log_seq', 'braces')
+  local ownLog = fields[8] == fields[1] and fields[7]
   return {
     record = recordKey,
     prefix = string.sub(recordKey, 1, -10), -- without "partition"
@@ -56,17 +82,49 @@ local function readPartition(recordKey)
     cleared = tonumber(fields[4]),
     tagged = tonumber(fields[5]),
     settling = tonumber(fields[6]), -- nil unless the server has just changed
+    log = ownLog or EMPTY_LOG, -- see stampAt
+    stamped = ownLog and fields[9] == fields[3], -- the last change came from a script that knows stamps
+    braces = fields[10], -- see keyOf
     -- checkHistory may add:
-    --   identified    it asked which server this is, and may have changed the record
-    --   usesReceipts  the server would not say; see receiptLost
-    --   node          the caller's id, if the claims give one
+    --   checked    it has looked further, and may have changed the record
+    --   unstamped  until when a script that knows no stamps counts as present
+    --   ways       until when each way of publishing is wanted
+    --   logDue     see commit in change.lua
+    --   anonymous  the server would not say which one it is
   }
+end
+
+-- Returns the key of one kind, such as "version", for a name. Some servers would
+-- take braces in a name for a hash tag, so those are escaped. Scripts that know no
+-- stamps do not escape them, and an epoch that one has touched keeps them raw.
+local function keyOf(part, kind, name)
+  if part.braces == 'raw' or not string.find(name, '[{}]') then return part.prefix .. kind .. ':' .. name end
+  if not part.braces then
+    part.braces = 'escaped'
+    redis.call('HSET', part.record, 'braces', 'escaped')
+  end
+  return part.prefix .. kind .. '~' .. string.gsub(name, '[{}%%]', { ['{'] = '%7B', ['}'] = '%7D', ['%'] = '%25' })
 end
 
 -- Reads a numeric field of the record that readPartition leaves out, or 0.
 local function recordField(part, name) return tonumber(redis.call('HGET', part.record, name) or 0) or 0 end
 
 local function recordExists(part) return part.epoch and part.term and part.seq and part.cleared and part.tagged end
+
+-- Returns the stamp of the history up to a seq, or nil if the log does not go back
+-- that far. After a failover, new writes can reuse the seqs of lost ones, but not
+-- their stamps. The log has "seq:stamp," for each write that changed the stamp, newest
+-- first, and goes on in the record's fields "log:N", from the highest N down.
+local function stampAt(part, seq)
+  local entries, chunk = part.log, nil
+  while entries do
+    for from, stamp in string.gmatch(entries, '(%d+):(%d+),') do
+      if tonumber(from) <= seq then return stamp end
+    end
+    chunk = (chunk or recordField(part, 'log_next')) - 1
+    entries = redis.call('HGET', part.record, 'log:' .. chunk)
+  end
+end
 
 -- Whether the record is missing, or the caller has seen a write that it does not
 -- account for. A claim on an earlier epoch is ignored: those values are void already.
@@ -83,14 +141,12 @@ local function historyLost(part, claims)
       end
     end
   end
+  local epoch, stamps = string.match(claims, '@(%d+)([%d=:]*)')
+  if tonumber(epoch or 0) ~= part.epoch then return false end
+  for seq, stamp in string.gmatch(stamps, '(%d+):(%d+)') do
+    if (stampAt(part, tonumber(seq)) or stamp) ~= stamp then return true end
+  end
   return false
-end
-
--- Whether a node's last write, at the given epoch and seq, is missing from "receipts".
--- Where INFO is not allowed, a change of server goes unseen, and later writes can
--- reuse the seq of a lost one. Each writer therefore leaves a receipt to look for.
-local function receiptLost(part, node, epoch, seq)
-  return epoch == part.epoch and tonumber(callFixingType('ZSCORE', part.prefix .. 'receipts', node) or 0) < seq
 end
 
 -- Returns the server's run_id, or false where INFO is not allowed.
@@ -115,6 +171,7 @@ local function startEpoch(part, claims)
   local epoch = math.max(micros(), (part.epoch or 0) + 1, (part.term or 0) + 1)
   for claimed in string.gmatch(claims, '(%d+) %d+ %d+') do epoch = math.max(epoch, claimed + 1) end
   part.epoch, part.term, part.seq, part.cleared, part.tagged = epoch, epoch, 1, 0, 0
+  part.log, part.stamped = EMPTY_LOG, false
   -- HSET comes first so that a server out of memory refuses all of this or none.
   redis.call('HSET', part.record, 'epoch', int(epoch), 'term', int(epoch), 'seq', 1, 'cleared', 0, 'tagged', 0,
     'tag_floor', 0, 'last_term', 0, 'last_seq', 0, 'born', int(millis()), 'format', 1)
@@ -138,30 +195,89 @@ local function watchReplicas(part)
   redis.call('HSET', part.record, 'replicas', now)
 end
 
--- Values for checkHistory's last parameter. INFO is slow, so ordinary reads ask
--- which server this is only when something is wrong. Writes always ask: on a new
--- server, a write that reused the seq of a lost one would hide the loss.
-local IDENTIFY_ALWAYS, IDENTIFY_IF_LOST = true, false
+-- Looks for a sign of a script that knows no stamps: a change that is not in the
+-- log, or a head that does not end as ours do. Returns whether one counts as present.
+local function noticeUnstamped(part)
+  local head = redis.call('MGET', part.prefix .. 'head')[1]
+  if recordExists(part) and not part.stamped or head and string.sub(head, -1) ~= '.' then
+    part.unstamped = millis() + UNSTAMPED_LIFE
+    redis.call('HSET', part.record, 'unstamped', int(part.unstamped))
+  end
+  return part.unstamped > millis()
+end
+
+-- Starts a new term if the server has changed, and returns whether it has.
+local function identifyServer(part)
+  local server, lastServer = serverID(), redis.call('HGET', part.record, 'server')
+  part.anonymous = not server
+  if not server or server == lastServer then return false end
+  local changed = lastServer and recordExists(part)
+  if changed then startTerm(part) end
+  redis.call('HSET', part.record, 'server', server)
+  return changed
+end
+
+-- Keeps the way in which the caller hears of writes among those that writers use.
+local function askForWay(part, claims)
+  local way = string.match(claims, '/(%l+)')
+  if part.ways[way or ''] and math.abs(millis() + WAY_LIFE - part.ways[way]) > WAY_LIFE / 2 then
+    part.ways[way] = millis() + WAY_LIFE
+    redis.call('HSET', part.record, way, int(part.ways[way]))
+  end
+end
+
+-- Notes the time about once a second. If the clock has stepped back, the times that
+-- affect the whole partition go back with it, or values would live briefly until it caught up.
+local function followClock(part, noted, mayShift)
+  if math.abs(millis() - noted) < 1000 then return end
+  if millis() < noted and mayShift then
+    local step = noted - millis()
+    redis.call('HSET', part.record, 'lag_all', int(math.max(recordField(part, 'lag_all') - step, 0)),
+      'lag_some', int(math.max(recordField(part, 'lag_some') - step, 0)))
+  end
+  redis.call('HSET', part.record, 'clock', int(millis()))
+end
+
+-- Values for checkHistory's last parameter. INFO is slow, so reads and writes ask
+-- which server this is only when something is wrong. Writes also ask for the sake of
+-- nodes that know no stamps, from which a write with a reused seq would hide a loss.
+local READING, WRITING, IDENTIFYING = 1, 2, 3
 
 -- Holds the record against the caller's claims. Starts a new term if the server
 -- has changed, and a new epoch if history was lost. Every script calls this before
--- it uses the partition's position.
-local function checkHistory(part, claims, alwaysIdentify)
-  if not alwaysIdentify and not historyLost(part, claims) then return end
-  local server = serverID()
-  local lastServer = recordExists(part) and redis.call('HGET', part.record, 'server')
-  local node, writeEpoch, writeSeq = string.match(claims, '^(%w+):(%d+):(%d+),')
-  part.identified, part.usesReceipts, part.node = true, not server, node
+-- it uses the partition's position or keyOf.
+local function checkHistory(part, claims, purpose)
+  local lost = historyLost(part, claims)
+  if purpose == READING and not lost and (part.stamped or part.braces ~= 'escaped') then return end
+  local fields = redis.call('HMGET', part.record, 'unstamped', 'pattern', 'channel', 'shard', 'log_due', 'clock')
+  part.checked, part.unstamped, part.logDue = true, tonumber(fields[1]) or 0, tonumber(fields[5]) or 0
+  part.ways = { pattern = tonumber(fields[2]) or 0, channel = tonumber(fields[3]) or 0, shard = tonumber(fields[4]) or 0 }
 
-  if server and lastServer and server ~= lastServer then startTerm(part) end
-  local ownWriteLost = part.usesReceipts and node and receiptLost(part, node, tonumber(writeEpoch), tonumber(writeSeq))
-  if ownWriteLost or historyLost(part, claims) then startEpoch(part, claims) end
-  if server and server ~= lastServer then redis.call('HSET', part.record, 'server', server) end
-  if string.find(claims, 'watch-replicas', 1, true) then watchReplicas(part) end
+  local mixed = noticeUnstamped(part)
+  if (purpose == IDENTIFYING or lost or mixed) and identifyServer(part) then lost = lost or historyLost(part, claims) end
+  lost = lost or mixed and part.braces == 'escaped' -- the two kinds of script have used different keys
+  if lost then startEpoch(part, claims) end
+  if mixed and part.braces ~= 'raw' then
+    part.braces = 'raw'
+    redis.call('HSET', part.record, 'braces', 'raw')
+  elseif lost and not mixed and part.braces then
+    part.braces = false
+    redis.call('HDEL', part.record, 'braces')
+  end
+  if not part.stamped then
+    part.stamped = true
+    redis.call('HSET', part.record, 'log', part.log, 'log_epoch', int(part.epoch), 'log_seq', int(part.seq))
+  end
+  followClock(part, tonumber(fields[6]) or 0, not mixed) -- other scripts may have written since the step
+  askForWay(part, claims)
+  if string.find(claims, '!', 1, true) then watchReplicas(part) end
 end
 
+-- Bytes of the log that the head repeats.
+local HEAD_LOG = 128
+
 -- A reply is a flat list: epoch, term, seq, a flag whose meaning each script gives,
--- and then three fields for each item.
+-- three fields for each item, and the stamp of the history up to seq.
 local function newReply() return { 0, 0, 0, 0 } end
 
 -- Appends one item's fields. The second and third default to 0.
@@ -173,11 +289,12 @@ end
 -- Completes the reply. If the record may have changed, this also renews "head",
 -- the copy of the record that a plain read gets in the same MGET as a value.
 local function finish(part, reply, flag)
-  if part.identified then
-    local head = part.settling and 'settling'
-      or string.format('1 %d %d %d %d %d ', part.epoch, part.term, part.seq, part.cleared, part.tagged)
+  if part.checked then
+    local head = part.settling and 'settling.' or string.format('1 %d %d %d %d %d %s.',
+      part.epoch, part.term, part.seq, part.cleared, part.tagged, string.sub(part.log, 1, HEAD_LOG))
     redis.call('SET', part.prefix .. 'head', head, 'PX', RECORD_LIFE)
   end
   reply[1], reply[2], reply[3], reply[4] = part.epoch, part.term, part.seq, flag and 1 or 0
+  reply[#reply + 1] = string.match(part.log, ':(%d+)') or '0'
   return reply
 end

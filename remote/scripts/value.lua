@@ -1,6 +1,6 @@
 -- What makes a value valid, and how values and leases are stored.
 --
--- Takes from record.lua: int, callFixingType, recordField.
+-- Takes from record.lua: int, callFixingType, keyOf, recordField.
 --
 -- A "basis" is the partition's seq when a value's load began. Tags are passed as
 -- in the envelope: each in hex, followed by a comma.
@@ -43,9 +43,9 @@ local function tagsOf(sealed) return withoutOrigin(string.match(sealed, '^([%x,]
 -- Stores a sealed value for `life` milliseconds, and keeps its version key at least as long.
 local function storeValue(part, schema, name, version, basis, life, sealed)
   local header = string.format('1 %d %d %d %d ', part.epoch, version, basis, life)
-  local versionKey = part.prefix .. 'version:' .. name
+  local versionKey = keyOf(part, 'version', name)
   redis.call('SET', versionKey, int(version), 'PX', int(math.max(life, redis.call('PTTL', versionKey))))
-  redis.call('SET', part.prefix .. 'value:' .. schema .. ':' .. name, header .. sealed, 'PX', int(life))
+  redis.call('SET', keyOf(part, 'value:' .. schema, name), header .. sealed, 'PX', int(life))
 end
 
 -- A lease is "token epoch basis taken marked": who took it, where the partition

@@ -4,6 +4,7 @@ import (
 	"reflect"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -17,9 +18,10 @@ import (
 type connection struct {
 	link       *remote.Link
 	subscriber *invalidation.Subscriber
-	opened     time.Time // heartbeats keep time from it, so that they leave together
-	users      int       // guarded by connections.mu
-	caches     []cacheID // the same
+	opened     time.Time   // heartbeats keep time from it, so that they leave together
+	silent     atomic.Bool // see watch.Watcher.Silent
+	users      int         // guarded by connections.mu
+	caches     []cacheID   // the same
 }
 
 // A cacheID says whose values a cache reads, and where its own come from.

@@ -110,6 +110,7 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 	e.loader = loader.New(e.tasks.Context(), cfg, e.State, e.Report)
 	e.values = values.NewPreparer(cfg, e.State, e.Report)
 	e.Writer = &write.Writer{Config: cfg, State: e.State, Store: e.store, Values: e.values, Report: e.Report, Tasks: e.tasks, Wake: wake}
+	watcher.Unsent = e.Writer.Unsent
 	e.Reader = &read.Reader{
 		Config: cfg, State: e.State, Store: e.store, Loader: e.loader, Values: e.values, Report: e.Report, Tasks: e.tasks, Wake: wake,
 		ErrNotFound: errs.ErrNotFound,
@@ -151,9 +152,9 @@ func (e *Engine) connect(watcher *watch.Watcher) error {
 		Partitions: cfg.Remote.Partitions, ReadBudget: cfg.Remote.ReadBudget, WriteBudget: cfg.Remote.WriteBudget,
 		Bound: cfg.MaxStaleness, ReplicaLag: cfg.Consistency.ReplicaLag, Filter: cfg.Filter.Keys != nil, Listing: cfg.Listing(),
 		LeaseLife: cfg.LeaseLife(), MarkLife: cfg.MarkLife(),
-		OnCall: watcher.OnRedisCall, OnPublish: watcher.OnPublish,
+		OnCall: watcher.OnRedisCall, OnPublish: watcher.OnPublish, OnRefusal: watcher.OnRefusal,
 	})
-	watcher.Store, watcher.Subscriber, watcher.Clock = e.store, conn.subscriber, conn.opened
+	watcher.Store, watcher.Subscriber, watcher.Clock, watcher.Silent = e.store, conn.subscriber, conn.opened, &conn.silent
 	return nil
 }
 
@@ -168,7 +169,7 @@ func (e *Engine) Close() error {
 		return nil
 	}
 	defer e.disconnect()
-	defer e.store.LeaveFilter()
+	defer e.store.Leave()
 	return e.Writer.Flush()
 }
 

@@ -20,6 +20,8 @@ const (
 	FaultPartitions
 	FaultBreaker
 	FaultFilter
+	FaultUnsuitable
+	FaultRefused
 	faultCount
 )
 
@@ -30,6 +32,8 @@ var faults = [faultCount]struct{ name, began, ended string }{
 	FaultPartitions:   {"partitions", "nodes disagree on the partition count; reading from the database", "nodes agree on the partition count again"},
 	FaultBreaker:      {"breaker", "the loader's circuit breaker opened", "the loader's circuit breaker closed"},
 	FaultFilter:       {"filter", "the Bloom filter could not be built", "the Bloom filter is built"},
+	FaultUnsuitable:   {"unsuitable", "Redis answers but is unsuitable: it refuses what the cache needs", "Redis allows what the cache needs again"},
+	FaultRefused:      {"refused", "Redis refuses some calls; those reads go to the database, and those writes clear their partition", "Redis has stopped refusing calls"},
 }
 
 // Faults yields each fault that is present, with its cause.

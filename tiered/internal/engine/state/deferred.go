@@ -7,8 +7,18 @@ import "github.com/tiercache/tiercache/versioning"
 func (s *State) BeginReplay(n int) []versioning.Write {
 	s.mu.Lock()
 	defer s.unlock()
-	return s.deferred.Take(n, s.cfg.Redis.Writable)
+	writes := s.deferred.Take(n, s.cfg.Redis.Writable)
+	for i, w := range writes {
+		if (i == 0 || w.Partition != writes[i-1].Partition) && s.cfg.Redis.Readable(w.Partition) {
+			s.parts[w.Partition].failedReplays++ // until one of them arrives
+		}
+	}
+	return writes
 }
+
+// maxFailedReplays is how often a partition's replay may fail right after a heartbeat
+// has succeeded. One of the writes is then taken to be what fails, and a Clear replaces them.
+const maxFailedReplays = 4
 
 // Replayed applies the writes from BeginReplay that reached Redis, and defers
 // the others again. It returns how many arrived, and how often the queue overflowed.
@@ -21,7 +31,14 @@ func (s *State) Replayed(writes []Sent) (arrived, overflows int) {
 		}
 		if w.Err == nil {
 			arrived++
+			s.parts[w.Partition].failedReplays = 0
 			s.applyLocked(w.Write, w.At)
+		}
+	}
+	for _, w := range writes {
+		if p := &s.parts[w.Partition]; p.failedReplays >= maxFailedReplays {
+			p.failedReplays = 0
+			s.deferClearLocked(w.Partition)
 		}
 	}
 	return arrived, overflows

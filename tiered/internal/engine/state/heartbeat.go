@@ -26,6 +26,8 @@ type Heartbeat struct {
 	PastCounts string
 	// FilterTTL is how long the Bloom filter has left, or zero.
 	FilterTTL time.Duration
+	// Roster is what Redis knows of the other nodes.
+	Roster versioning.Roster
 }
 
 // BeginHeartbeats returns a heartbeat for each of the partitions that has none
@@ -69,8 +71,10 @@ func (s *State) HeartbeatsReturned(beats []Heartbeat, sentAt versioning.Instant)
 			s.deferClearLocked(b.Partition)
 		}
 		s.settleLocked(p, b.At, now)
-		p.filterTTL, s.proofsChanged = b.FilterTTL, true
-		if news := p.view.Beat(b.At, sentAt, now); news.Gap {
+		if s.proofsChanged = true; sentAt >= s.filterBuiltAt { // an earlier heartbeat knows nothing of that filter
+			p.filterTTL = b.FilterTTL
+		}
+		if news := p.view.BeatWithRoster(b.At, sentAt, now, b.Roster); news.Gap {
 			gaps = append(gaps, news)
 		}
 	}
@@ -111,6 +115,19 @@ func (s *State) noteOtherCountsLocked(beats []Heartbeat, now versioning.Instant)
 	return disagreement
 }
 
+// AwaitsReports reports whether some partition that is up would be trusted, were it
+// not for other nodes that may have deferred writes.
+func (s *State) AwaitsReports() bool {
+	s.mu.Lock()
+	defer s.unlock()
+	for i := range s.parts {
+		if s.parts[i].view.Waiting() && s.cfg.Redis.Writable(i) {
+			return true
+		}
+	}
+	return false
+}
+
 // Epoch returns a partition's epoch as of its last heartbeat, or zero.
 func (s *State) Epoch(partition int) uint64 {
 	s.mu.Lock()
@@ -136,6 +153,7 @@ func (s *State) FilterEndsWithin(d time.Duration) bool {
 func (s *State) FilterBuilt(ttl time.Duration) {
 	s.mu.Lock()
 	defer s.unlock()
+	s.filterBuiltAt = s.Now()
 	for i := range s.parts {
 		s.parts[i].filterTTL = ttl
 	}

@@ -67,6 +67,7 @@ type State struct {
 	flights       map[string]*Flight // by name, the newest; older ones follow from it
 	refreshes     int                // refresh reads under way
 	deferred      *invalidation.Queue
+	filterBuiltAt versioning.Instant
 	marks         *localMarks // only without Redis
 }
 
@@ -80,7 +81,8 @@ type partition struct {
 	settled, next versioning.Position
 	nextAt        versioning.Instant
 
-	heartbeatOut bool // a heartbeat has been sent and has not come back
+	failedReplays int  // in a row; see maxFailedReplays
+	heartbeatOut  bool // a heartbeat has been sent and has not come back
 
 	// From the last heartbeat: see the fields of Heartbeat.
 	otherCount int

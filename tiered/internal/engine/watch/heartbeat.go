@@ -1,6 +1,7 @@
 package watch
 
 import (
+	"slices"
 	"sync"
 	"time"
 
@@ -11,9 +12,9 @@ import (
 	"github.com/tiercache/tiercache/versioning"
 )
 
-// probeEvery is the longest time between heartbeats while Redis is down, so
+// retryEvery is the longest time between heartbeats while Redis is down, so
 // that every node replays well within the wait after an outage.
-const probeEvery = 250 * time.Millisecond
+const retryEvery = 250 * time.Millisecond
 
 // heartbeats sends heartbeats until Close, and signals when the first have come back.
 func (w *Watcher) heartbeats(first tasks.Signal) {
@@ -23,7 +24,7 @@ func (w *Watcher) heartbeats(first tasks.Signal) {
 		first.Send()
 	})
 	interval := versioning.BeatInterval(w.Config.MaxStaleness)
-	tick := min(interval, probeEvery)
+	tick := min(interval, retryEvery)
 	ticksPerBeat := int64(interval / tick)
 	for {
 		select {
@@ -58,7 +59,7 @@ func (w *Watcher) beatAll() *sync.WaitGroup {
 // beat sends heartbeats to one server, and acts on their answers.
 func (w *Watcher) beat(beats []state.Heartbeat) {
 	sentAt := w.State.Now()
-	w.send(beats)
+	sent := w.send(beats)
 	gaps, disagreement := w.State.HeartbeatsReturned(beats, sentAt)
 
 	for _, news := range gaps {
@@ -68,23 +69,60 @@ func (w *Watcher) beat(beats []state.Heartbeat) {
 	if w.State.Deferred() == 0 && w.State.PartitionsDown() == 0 {
 		w.Report.SetFault(report.FaultRedis, nil)
 	}
+	if sent[0].Err == nil && w.Report.Subscribed.Load() {
+		w.Silent.Store(false)
+	}
 	// Each of these looks for itself whether the answers left it work to do.
 	w.Wake.Replay.Send()
 	w.Wake.Filter.Send()
+	w.hurry(sent[0].Err == nil && w.State.AwaitsReports())
+	w.checkFitness(sent)
 }
 
-// send fills in the heartbeats' answers.
-func (w *Watcher) send(beats []state.Heartbeat) {
+// hurried is the state of Watcher.hurry.
+type hurried struct {
+	mu    sync.Mutex
+	since time.Time // zero unless the node is waiting
+	timer *time.Timer
+}
+
+// hurry brings the next heartbeat forward while the node waits for others to report
+// after an outage. It does so less and less, since one of them may have died.
+func (w *Watcher) hurry(waiting bool) {
+	h := &w.hurried
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.timer != nil {
+		h.timer.Stop()
+	}
+	if !waiting {
+		h.since = time.Time{}
+		return
+	}
+	if h.since.IsZero() {
+		h.since = time.Now()
+	}
+	const soonest = 25 * time.Millisecond
+	h.timer = time.AfterFunc(max(soonest, time.Since(h.since)/2), w.Wake.Heartbeat.Send)
+}
+
+// send fills in the heartbeats' answers, and returns them as the store gave them.
+func (w *Watcher) send(beats []state.Heartbeat) []remote.Beat {
+	cleanAt, unsent := time.Now(), w.Unsent()
+	if slices.ContainsFunc(beats, func(b state.Heartbeat) bool { return unsent[b.Partition] }) {
+		cleanAt = time.Time{}
+	}
 	sent := make([]remote.Beat, len(beats))
 	for i, b := range beats {
-		sent[i] = remote.Beat{Partition: b.Partition, Cleared: b.ClearedCounts}
+		sent[i] = remote.Beat{Partition: b.Partition, Cleared: b.ClearedCounts, CleanAt: cleanAt}
 	}
 	w.Store.Beat(sent)
 	w.Report.Counts.Heartbeats.Add(uint64(len(beats)))
 	for i, b := range sent {
 		beats[i] = state.Heartbeat{
 			Partition: b.Partition, Failed: b.Err != nil, At: b.At, NewServer: b.Settling, LostOwnWrite: b.Orphaned,
-			OtherCount: b.Rival, PastCounts: b.Departed, FilterTTL: b.FilterTTL,
+			OtherCount: b.Rival, PastCounts: b.Departed, FilterTTL: b.FilterTTL, Roster: b.Roster,
 		}
 	}
+	return sent
 }

@@ -4,8 +4,10 @@ package watch
 
 import (
 	"errors"
+	"sync/atomic"
 	"time"
 
+	"github.com/tiercache/tiercache/internal/refusal"
 	"github.com/tiercache/tiercache/invalidation"
 	"github.com/tiercache/tiercache/remote"
 	"github.com/tiercache/tiercache/tiered/internal/engine/config"
@@ -28,6 +30,16 @@ type Watcher struct {
 	// Clock is the time that heartbeats count from. The caches on one client
 	// share it, so that their heartbeats leave together.
 	Clock time.Time
+	// Silent says that Redis left another cache on the client waiting at its start,
+	// and has not answered since. The caches share it.
+	Silent *atomic.Bool
+	// Unsent returns the partitions for which the node has writes or marks that Redis lacks.
+	Unsent func() map[int]bool
+
+	hurried hurried
+	fitness fitness
+	// otherEpoch is the latest epoch that was heard in a message and not known.
+	otherEpoch atomic.Uint64
 }
 
 // FirstContact is how long Start waits for Redis.
@@ -39,7 +51,7 @@ const FirstContact = 500 * time.Millisecond
 func (w *Watcher) Start() (unlisten func()) {
 	subscribed, beaten := tasks.NewSignal(), tasks.NewSignal()
 	unlisten = w.Subscriber.Listen(invalidation.Listener{
-		Cache: w.Config.Name, Message: w.onMessage,
+		Cache: w.Config.Name, Message: w.onMessage, HashTags: w.Store.HashTags(), Way: w.onWay,
 		State: func(err error) {
 			w.onSubscription(err)
 			subscribed.Send()
@@ -47,12 +59,16 @@ func (w *Watcher) Start() (unlisten func()) {
 	})
 	w.Tasks.Go(func() { w.heartbeats(beaten) })
 
+	if w.Silent.Load() {
+		return unlisten
+	}
 	timeout := time.NewTimer(FirstContact)
 	defer timeout.Stop()
 	for _, outcome := range []tasks.Signal{subscribed, beaten} {
 		select {
 		case <-outcome:
 		case <-timeout.C:
+			w.Silent.Store(true)
 			return unlisten
 		}
 	}
@@ -69,6 +85,14 @@ func (w *Watcher) onMessage(m invalidation.Message, err error) {
 	partition, ok := w.Store.PartitionAt(m.Slot)
 	if !ok {
 		return // it is from a node with another partition count, which heartbeats deal with
+	}
+	if epoch := w.Store.Heard(partition, &m); epoch != 0 && epoch != m.At.Epoch && m.At.Epoch != w.State.Epoch(partition) {
+		// It is from another database of the server, or else a new epoch has begun.
+		if m.At.Epoch > max(epoch, w.otherEpoch.Load()) {
+			w.otherEpoch.Store(m.At.Epoch)
+			w.Wake.Heartbeat.Send()
+		}
+		return
 	}
 	w.react(w.State.Heard(versioning.Write{Partition: partition, Op: m.Op, Name: m.Name}, m.At))
 	w.Report.Heard(m, max(time.Since(m.Published), 0))
@@ -88,6 +112,14 @@ func (w *Watcher) react(news versioning.News) {
 	}
 }
 
+// onWay asks writers, with a heartbeat, to publish in the way that this node has subscribed.
+func (w *Watcher) onWay(way invalidation.Way) {
+	w.Store.ListensBy(way)
+	if way != invalidation.ByPattern { // which needs no hurry, since writers start with it
+		w.Wake.Heartbeat.Send()
+	}
+}
+
 func (w *Watcher) onSubscription(err error) {
 	if err == nil {
 		w.Report.Counts.Subscriptions.Add(1)
@@ -96,7 +128,7 @@ func (w *Watcher) onSubscription(err error) {
 	w.Report.SetFault(report.FaultSubscription, err)
 }
 
-var errPublishRefused = errors.New("the Redis user may not publish on the cache's channels")
+var errPublishRefused = errors.New("the Redis user may not PUBLISH on the cache's channels")
 
 // OnPublish is told after each write whether Redis refused to publish it.
 func (w *Watcher) OnPublish(refused bool) {
@@ -111,7 +143,7 @@ func (w *Watcher) OnPublish(refused bool) {
 // OnRedisCall is told of each round trip.
 func (w *Watcher) OnRedisCall(op string, took time.Duration, err error) {
 	w.Report.RedisCall(op, took, err)
-	if err != nil && w.State.PartitionsDown() > 0 {
+	if err != nil && !refusal.IsRule(err) && w.State.PartitionsDown() > 0 {
 		w.Report.SetFault(report.FaultRedis, err)
 	}
 }

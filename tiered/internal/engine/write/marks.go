@@ -166,6 +166,24 @@ func (w *Writer) lacksLocked(m *mark) bool {
 	return m.epoch == 0 || m.epoch < w.State.Epoch(m.write.Partition)
 }
 
+// partitionsLackingMarks returns the partitions of the marks that Redis has missed or lost.
+func (w *Writer) partitionsLackingMarks() map[int]bool {
+	s, partitions := &w.marks, map[int]bool{}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for m := range s.open {
+		if m.placedAt != versioning.Never && w.lacksLocked(m) {
+			partitions[m.write.Partition] = true
+		}
+	}
+	for write, m := range s.lingering {
+		if w.lacksLocked(m) {
+			partitions[write.Partition] = true
+		}
+	}
+	return partitions
+}
+
 // unfinishedMarks counts the open marks, and returns the partitions of the
 // lingering marks that Redis lacks, once for each mark.
 func (w *Writer) unfinishedMarks() (open int, lacking []int) {

@@ -28,8 +28,22 @@ func (w *Writer) Replay() {
 		w.keepMarks()
 		if w.replayBatch() {
 			w.Wake.Replay.Send() // there may be more
+			if w.State.Deferred() == 0 {
+				w.Wake.Heartbeat.Send() // other nodes may be waiting to hear so
+			}
 		}
 	}
+}
+
+// Unsent returns the partitions for which Redis lacks a write or a mark of this node's.
+func (w *Writer) Unsent() map[int]bool {
+	partitions := w.partitionsLackingMarks()
+	if w.State.Deferred() > 0 {
+		for p := range w.State.Partitions() {
+			partitions[p] = partitions[p] || w.State.HasDeferred(p)
+		}
+	}
+	return partitions
 }
 
 // replayBatch sends some deferred writes, and reports whether any arrived.

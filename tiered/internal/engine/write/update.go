@@ -45,7 +45,7 @@ func (w *Writer) Update(ctx context.Context, k state.Key, op versioning.Op, chan
 	// that is reported and not returned, so that nobody repeats the change.
 	var committed state.Value
 	doubt := w.doubt(true)
-	defer func() { _ = w.end(ctx, u, committed, doubt) }()
+	defer func() { _ = w.end(ctx, u, w.rowOf(&k, committed), doubt) }()
 
 	v, err := change(changeCtx)
 	if failed = err != nil; failed {
@@ -76,11 +76,30 @@ func (w *Writer) Set(ctx context.Context, k state.Key, v state.Value) error {
 	if transactionOf(ctx) != nil {
 		return w.invalidate(ctx, []versioning.Write{k.Write(versioning.OpDelete)})
 	}
-	u, err := w.begin(ctx, k, versioning.OpUpdate, false)
-	if err != nil {
-		return err
+	if !w.Tasks.Begin() {
+		return errs.ErrClosed
 	}
-	return w.end(ctx, u, v, remote.Doubt{})
+	u := &update{mark: newMark(k.Write(versioning.OpUpdate)), flight: w.State.BeginUpdate(&k), began: w.State.Now()}
+	row := w.rowOf(&k, v)
+	if w.Store != nil {
+		_, endSpan := w.Report.Span(ctx, report.EventRedisCall, "write", 1)
+		stored, done := w.Store.Set(u.mark.Mark, row.Encoded, row.RemoteTTL())
+		if endSpan(stored.Err); done {
+			defer w.Tasks.End()
+			return w.install(u, row, stored, u.began, remote.Doubt{})
+		}
+		u.first = remote.Written{Err: stored.Err, At: stored.At}
+	}
+	w.open(u)
+	return w.end(ctx, u, row, remote.Doubt{})
+}
+
+// rowOf prepares a committed value, which may be nil, for both tiers.
+func (w *Writer) rowOf(k *state.Key, v state.Value) values.Row {
+	if v == nil {
+		return values.Row{}
+	}
+	return w.Values.Written(k, v)
 }
 
 // doubt says for how long the database may still commit after a failure. A
@@ -124,20 +143,21 @@ func (w *Writer) begin(ctx context.Context, k state.Key, op versioning.Op, requi
 	}
 	u.flight = w.State.BeginUpdate(&k)
 	u.began = w.State.Now()
-	w.openMarks([]*mark{u.mark})
-	w.marks.placed(u.mark, u.first.At.Epoch, u.began)
+	w.open(u)
 	return u, nil
 }
 
-// end makes the second write, and caches the value if it is surely the database's last.
-func (w *Writer) end(ctx context.Context, u *update, v state.Value, doubt remote.Doubt) error {
+// open keeps an update's mark, from its first write until end.
+func (w *Writer) open(u *update) {
+	w.openMarks([]*mark{u.mark})
+	w.marks.placed(u.mark, u.first.At.Epoch, u.began)
+}
+
+// end makes the second write.
+func (w *Writer) end(ctx context.Context, u *update, row values.Row, doubt remote.Doubt) error {
 	defer w.Tasks.End()
 	w.closeMarks([]*mark{u.mark}, doubt.For)
 
-	var row values.Row
-	if v != nil {
-		row = w.Values.Written(&u.flight.Key, v)
-	}
 	var stored remote.Stored
 	sentAt := w.State.Now()
 	if w.Store != nil {
@@ -145,7 +165,11 @@ func (w *Writer) end(ctx context.Context, u *update, v state.Value, doubt remote
 		stored = w.Store.End(u.mark.Mark, u.first.At, doubt, row.Encoded, row.RemoteTTL())
 		endSpan(stored.Err)
 	}
+	return w.install(u, row, stored, sentAt, doubt)
+}
 
+// install applies an update's last write, and caches the value if it is surely the database's last.
+func (w *Writer) install(u *update, row values.Row, stored remote.Stored, sentAt versioning.Instant, doubt remote.Doubt) error {
 	// Where Redis answered, it has judged whether another write overlapped this
 	// one. Elsewhere the flight judges, from this node's writes alone.
 	var e *state.Entry
