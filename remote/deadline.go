@@ -3,8 +3,6 @@ package remote
 import (
 	"context"
 	"time"
-
-	"github.com/redis/go-redis/v9"
 )
 
 // deadlineSlack says how early a shared deadline may come: by limit/deadlineSlack
@@ -31,25 +29,4 @@ func (l *Link) deadline(c class, limit time.Duration) context.Context {
 	d.ctx, d.cancel = context.WithDeadline(context.Background(), d.at)
 	l.deadlines[c].Store(d)
 	return d.ctx
-}
-
-// A boundedClient only holds a client. An atomic.Pointer[redis.Client] would make
-// the compiler write a wrapper for each of the client's hundreds of methods, in
-// every package of a user's that holds a cache.
-type boundedClient struct{ client *redis.Client }
-
-// boundedClient returns a clone of a *redis.Client that honours deadlines on the
-// socket. It shares the pool, and has the hooks that the client had when it was
-// made, so heartbeats make it anew. Other clients are returned as they are.
-func (l *Link) boundedClient(renew bool) redis.UniversalClient {
-	if l.single == nil {
-		return l.client
-	}
-	bounded := l.bounded.Load()
-	if bounded == nil || renew {
-		bounded = &boundedClient{l.single.WithTimeout(24 * time.Hour)} // the deadline comes first
-		bounded.client.Options().ContextTimeoutEnabled = true          // the clone has options of its own
-		l.bounded.Store(bounded)
-	}
-	return bounded.client
 }

@@ -24,10 +24,11 @@ type Link struct {
 	askingSentinel atomic.Bool
 	askedSentinel  atomic.Pointer[time.Time]
 
-	bounded   atomic.Pointer[boundedClient]
-	deadlines [classes]atomic.Pointer[deadline]
-	waryUntil atomic.Pointer[time.Time]
-	pipelines sync.Pool // of *pipeline
+	droppedHooks []redis.Hook
+	bounded      atomic.Pointer[boundedClient]
+	deadlines    [classes]atomic.Pointer[deadline]
+	waryUntil    atomic.Pointer[time.Time]
+	pipelines    sync.Pool // of *pipeline
 
 	mu     sync.Mutex
 	queues map[queueID]*queue // those in use
@@ -43,7 +44,9 @@ func NewLink(client redis.UniversalClient) (*Link, error) {
 	}
 	l := &Link{client: client, servers: t, queues: map[queueID]*queue{}}
 	l.pipelines.New = func() any { return new(pipeline) }
-	l.single, _ = client.(*redis.Client)
+	if l.single, _ = client.(*redis.Client); l.single != nil {
+		l.droppedHooks = droppedHooks(l.single)
+	}
 	return l, nil
 }
 

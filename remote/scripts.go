@@ -111,6 +111,7 @@ func (s *Store) newSpecs() (all specs) {
 	all.probe = all.leave
 	all.probe.script = probeScript
 	all.build = spec{store: s, op: "filter", class: classBackground, script: buildScript, keys: s.declaring(s.listingKeys("writers", "writing-all")...), capacity: 1}
+	all.build.isolates = true
 	all.build.fixedArgs = func(a *arguments, _ *partition) { a.text(s.listing) }
 	return all
 }

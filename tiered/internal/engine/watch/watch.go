@@ -128,7 +128,7 @@ func (w *Watcher) onSubscription(err error) {
 	w.Report.SetFault(report.FaultSubscription, err)
 }
 
-var errPublishRefused = errors.New("the Redis user may not PUBLISH on the cache's channels")
+var errPublishRefused = errors.New("the server is unsuitable for messages: it refuses PUBLISH on the cache's channels")
 
 // OnPublish is told after each write whether Redis refused to publish it.
 func (w *Watcher) OnPublish(refused bool) {
