@@ -2,16 +2,24 @@ package integration
 
 import (
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/tiercache/tiercache/internal/release"
 )
 
 // grantDocumentedRights gives the nodes' user the rule that the manual shows, and no more.
 func grantDocumentedRights(t *testing.T, s *site, more ...string) {
-	page, err := os.ReadFile("../docs/operations.md")
+	grantRightsOf(t, s, "..", more...)
+}
+
+// grantRightsOf takes the rule from the manual of another source tree.
+func grantRightsOf(t *testing.T, s *site, top string, more ...string) {
+	page, err := os.ReadFile(filepath.Join(top, "docs", "operations.md"))
 	require.NoError(t, err)
 	rule := regexp.MustCompile("(?s)ACL SETUSER app on >PASSWORD(.*?)```").FindSubmatch(page)
 	require.NotNil(t, rule, "the manual has no ACL rule")
@@ -41,6 +49,25 @@ func TestDocumentedACLAllowsEveryFeature(t *testing.T) {
 					// go-redis offers its name and version, and needs no answer.
 					require.Contains(t, d.Object, "client", "Redis denied %s %q in %s", d.Reason, d.Object, d.Context)
 				}
+			}
+		})
+	}
+}
+
+// An upgrade must not wait for someone to edit the ACL.
+func TestReleasedACLStillAllowsEveryFeature(t *testing.T) {
+	t.Parallel()
+	released := release.Require(t)
+	for _, where := range sites {
+		t.Run(where.name, func(t *testing.T) {
+			t.Parallel()
+			s := where.start(t)
+			grantRightsOf(t, s, released)
+			db, nodes := s.start(2, unhurried, tagged)
+			useEveryFeature(t, s, db, nodes)
+			for _, n := range nodes {
+				require.Empty(t, n.Health().Problems)
+				require.Zero(t, n.Stats().Gaps+uint64(n.logged(logUnsuitable)))
 			}
 		})
 	}

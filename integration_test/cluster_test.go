@@ -1,6 +1,8 @@
 package integration
 
 import (
+	"context"
+	"errors"
 	"strconv"
 	"testing"
 	"time"
@@ -56,6 +58,9 @@ func useEveryFeature(t *testing.T, s *site, db *database, nodes []*node) {
 		filtered.version(id)
 	}
 	filtered.update(1)
+	require.NoError(t, tiered.Transact(t.Context(), func(ctx context.Context) error {
+		return errors.Join(filtered.Invalidate(ctx, 1), filtered.InvalidateTags(ctx, tagOf(2)), filtered.Clear(ctx))
+	}))
 	for _, n := range append(nodes, filtered) {
 		assert.Nil(t, n.lastFailure.Load())
 		assert.Zero(t, n.Stats().PublishErrors)

@@ -28,8 +28,17 @@ func textNodes(t *testing.T, s *site, load func(context.Context, string) (string
 
 func TestAnyBytesWorkAsAKey(t *testing.T) {
 	t.Parallel()
+	for _, where := range []layout{sites[0], sites[2]} {
+		t.Run(where.name, func(t *testing.T) {
+			t.Parallel()
+			testAnyBytesAsKeys(t, where.start(t))
+		})
+	}
+}
+
+func testAnyBytesAsKeys(t *testing.T, s *site) {
 	keys := []string{
-		"", " ", "a b", "\x00", "\xff\xfe", "\r\n", "*", "?[a-z]", "{}", "{other}", "}{", ":", "a:b", "%s%d", `\`, `'"`,
+		"", " ", "a b", "\x00", "\xff\xfe", "\r\n", "*", "?[a-z]", "{}", "{other}", "}{", "{", "}", "%7B", "%7b%7d", ":", "a:b", "%s%d", `\`, `'"`,
 		"partition", "version:1", "value::1", "1", "01", "日本語", "') redis.call('FLUSHALL') --", strings.Repeat("k", tiered.MaxKeyBytes),
 	}
 	for random := rand.NewChaCha8([32]byte{}); len(keys) < 50; {
@@ -37,30 +46,22 @@ func TestAnyBytesWorkAsAKey(t *testing.T) {
 		_, _ = random.Read(key)
 		keys = append(keys, string(key))
 	}
-	for _, where := range sites {
-		if where.topology == sentinel {
-			continue
-		}
-		t.Run(where.name, func(t *testing.T) {
-			t.Parallel()
-			a, b, _ := textNodes(t, where.start(t), func(_ context.Context, key string) (string, error) { return "old " + key, nil })
-			require.NoError(t, a.Warm(t.Context(), keys))
-			for _, key := range keys {
-				r, err := b.Lookup(t.Context(), key)
-				require.NoError(t, err)
-				require.Equal(t, "old "+key, r.Value, "a write to another key changed this one")
-				require.Equal(t, tiered.SourceRedis, r.Source)
+	a, b, _ := textNodes(t, s, func(_ context.Context, key string) (string, error) { return "old " + key, nil })
+	require.NoError(t, a.Warm(t.Context(), keys))
+	for _, key := range keys {
+		r, err := b.Lookup(t.Context(), key)
+		require.NoError(t, err)
+		require.Equal(t, "old "+key, r.Value, "a write to another key changed this one")
+		require.Equal(t, tiered.SourceRedis, r.Source)
 
-				heard := b.Stats().Messages
-				require.NoError(t, a.Set(t.Context(), key, "new "+key))
-				eventually(t, "both messages of the write", func() bool { return b.Stats().Messages == heard+2 })
-				value, err := b.Get(t.Context(), key)
-				require.NoError(t, err)
-				require.Equal(t, "new "+key, value)
-			}
-			require.Zero(t, b.Stats().BadMessages+b.Stats().Gaps+b.Stats().RedisErrors)
-		})
+		heard := b.Stats().Messages
+		require.NoError(t, a.Set(t.Context(), key, "new "+key))
+		eventually(t, "both messages of the write", func() bool { return b.Stats().Messages == heard+2 })
+		value, err := b.Get(t.Context(), key)
+		require.NoError(t, err)
+		require.Equal(t, "new "+key, value)
 	}
+	require.Zero(t, b.Stats().BadMessages+b.Stats().Gaps+b.Stats().RedisErrors)
 }
 
 func TestKeyTagOrBatchPastItsLimitIsRefusedWithoutALoadOrACall(t *testing.T) {

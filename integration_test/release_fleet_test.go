@@ -5,7 +5,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/require"
 
 	"github.com/tiercache/tiercache/tiered"
@@ -41,10 +40,6 @@ func TestMixedFleet(t *testing.T) {
 			})
 		}
 	}
-}
-
-func onDatabase(n int) func(*redis.UniversalOptions) {
-	return func(o *redis.UniversalOptions) { o.DB = n }
 }
 
 // mixedVersions is mix with released nodes in most caches. The others meet one
