@@ -76,16 +76,28 @@ func (r *rig) client() *redis.Client { return redis.NewClient(&redis.Options{Add
 
 // newTiered returns a cache that trusts Redis.
 func newTiered[K comparable](r *rig, o tiered.Options[K, product.Product]) *tiered.Cache[K, product.Product] {
+	c := startTiered(r, o)
+	awaitHealth(r, c)
+	return c
+}
+
+func startTiered[K comparable](r *rig, o tiered.Options[K, product.Product]) *tiered.Cache[K, product.Product] {
 	o.Name, o.LocalTTL, o.MaxStaleness = cmp.Or(o.Name, "product"), ttl, cmp.Or(o.MaxStaleness, r.maxStaleness)
 	o.Remote.ReadBudget = cmp.Or(o.Remote.ReadBudget, r.readBudget)
 	c, err := tiered.New(o)
 	r.check(err)
-	for deadline := time.Now().Add(time.Minute); c.Health().Degraded; time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			r.tb.Fatal(c.Health().Problems)
+	return c
+}
+
+func awaitHealth[K comparable](r *rig, caches ...*tiered.Cache[K, product.Product]) {
+	deadline := time.Now().Add(time.Minute)
+	for _, c := range caches {
+		for ; c.Health().Degraded; time.Sleep(time.Millisecond) {
+			if time.Now().After(deadline) {
+				r.tb.Fatal(c.Health().Problems)
+			}
 		}
 	}
-	return c
 }
 
 func openTiered(with codec) func(*rig, int) node {

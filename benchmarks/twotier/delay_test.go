@@ -41,6 +41,7 @@ func (d *deployment) timeWrites(writes, nodes int) (delays []time.Duration) {
 	for i := range readers {
 		readers[i] = d.newCache(tiered.Options[string, product.Product]{Redis: d.newClient(), Observers: []tiered.Observer{observer}})
 	}
+	awaitHealth(d.rig, append(readers, writer)...)
 	for i := range writes {
 		key, loads := strconv.Itoa(i%100), d.loads.Load()
 		for _, c := range readers {

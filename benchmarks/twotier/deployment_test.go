@@ -45,10 +45,10 @@ func (d *deployment) newClient() redis.UniversalClient {
 	return client
 }
 
-// newCache returns a healthy cache that lasts until close.
+// newCache returns a cache that lasts until close.
 func (d *deployment) newCache(o tiered.Options[string, product.Product]) *productCache {
 	o.Load = d.load
-	c := newTiered(d.rig, o)
+	c := startTiered(d.rig, o)
 	d.closers = append(d.closers, c.Close)
 	return c
 }

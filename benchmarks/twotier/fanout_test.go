@@ -34,12 +34,14 @@ func (r *rig) fanOut(nodes int, primaryCounts ...int) {
 			o := tiered.Options[string, product.Product]{Redis: d.newClient(), MaxEntries: 100, MaxStaleness: *fleetBound}
 			o.Remote.WriteBudget = time.Minute
 			caches[i] = d.newCache(o)
+			time.Sleep(2 * time.Millisecond) // a fleet does not start, or beat, in step
 		}
 		t := &report.Table{
 			Title: fmt.Sprintf("Writes heard by %d nodes, %s", nodes, d.name), Corner: "offered writes/s", Decimals: 2,
-			Columns: []string{"writes/s heard by all", "cores of the busiest server", "of all servers", "of the nodes", "gaps"},
+			Columns: []string{"writes/s", "% heard", "mean delay, ms", "gaps", "cores of the busiest server", "of all servers", "of the nodes"},
 		}
 		for _, rate := range []int{0, 100, 500, 1000} {
+			awaitHealth(r, caches...)
 			t.Add(strconv.Itoa(rate), d.offerWrites(caches, rate)...)
 		}
 		r.print(t)
@@ -56,7 +58,7 @@ func (d *deployment) offerWrites(caches []*productCache, rate int) []float64 {
 		before[i] = c.Stats()
 	}
 
-	var took, gaps float64
+	var took, heard, delay, gaps float64
 	ownNanos := d.cpuNanos()
 	spent := d.cpuSeconds(func() {
 		start := time.Now()
@@ -72,10 +74,16 @@ func (d *deployment) offerWrites(caches []*productCache, rate int) []float64 {
 					d.tb.Fatalf("a node heard %d of %d writes", s.Messages-before[i].Messages, writes)
 				}
 			}
-			gaps += float64(c.Stats().Gaps - before[i].Gaps)
+			after := c.Stats()
+			heard += float64(after.Messages - before[i].Messages)
+			delay += 1e3 * (after.PropagationTime - before[i].PropagationTime).Seconds()
+			gaps += float64(after.Gaps - before[i].Gaps)
 		}
 		took = time.Since(start).Seconds()
 	})
 	own := (d.cpuNanos() - ownNanos) / 1e9
-	return []float64{float64(writes) / took, slices.Max(spent) / took, sum(spent) / took, own / took, gaps}
+	return []float64{
+		float64(writes) / took, 100 * heard / max(float64(writes*len(caches)), 1), delay / max(heard, 1), gaps,
+		slices.Max(spent) / took, sum(spent) / took, own / took,
+	}
 }

@@ -34,6 +34,7 @@ func (r *rig) heartbeats(nodes, cachesEach int) {
 				caches = append(caches, d.newCache(tiered.Options[string, product.Product]{Name: fmt.Sprint("cache-", i), Redis: client}))
 			}
 		}
+		awaitHealth(r, caches...)
 		time.Sleep(3 * time.Second / time.Duration(r.shrink)) // what a node does only as it starts is left out
 		spent := millisPerSecond() - idle
 		for _, c := range caches {
