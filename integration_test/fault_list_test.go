@@ -77,6 +77,9 @@ func (s *scene) primary() *testserver.Server {
 	return primary
 }
 
+// firstChannel is that of the first partition. It also matches the cache's pattern.
+const firstChannel = "cache-update:" + cacheName + ":{3560}"
+
 func (s *scene) publish(channel, payload string) (receivers int64) {
 	return s.admin.Publish(context.Background(), channel, payload).Val()
 }
@@ -129,9 +132,13 @@ var messageFaults = []fault{
 			garbage := []string{
 				"", "\x00\xff\r\n", "1 update", "2 update 0 1 1 1 1", "1 explode 0 1 1 1 1", "1 delete 0 -1 x 1e9 1",
 				"1 delete 0 1 1 99999999999999999999999 1", "1 delete 0 7 7 7 7", "1 clear 99999 1 1 1 1", strings.Repeat("1 ", 20_000),
+				"2 0 1 1 1 1 0 0\n", "2 0 1 1 1 1 0 0\ndelete 9 1", "2 0 1 1 1 1 0 0\ndelete -1 1", "2 0 7 7 7 7 7 7\nclear 0 ", "3 0 1 1 1 1 0 0\nclear 0 ",
 			}
 			s.hold(func() {
-				s.publish("cache-update:"+cacheName+":"+strconv.Itoa(s.rng.IntN(hotKeys)), garbage[s.rng.IntN(len(garbage))])
+				payload := garbage[s.rng.IntN(len(garbage))]
+				s.publish("cache-update:"+cacheName+":"+strconv.Itoa(s.rng.IntN(hotKeys)), payload)
+				s.publish(firstChannel, payload)
+				s.admin.SPublish(context.Background(), firstChannel, payload)
 			})
 		},
 	},
@@ -143,9 +150,9 @@ var messageFaults = []fault{
 		s.single.Do("CONFIG", "SET", "client-output-buffer-limit", "pubsub 1mb 0 0")
 		defer s.single.Do("CONFIG", "SET", "client-output-buffer-limit", "pubsub 32mb 8mb 60")
 		release := s.victim.Hold(proxy.Frame.IsMessage)
-		channel, filler := "cache-update:"+cacheName+":filler", strings.Repeat("x", 16<<10)
+		filler := strings.Repeat("x", 16<<10)
 		for sent, most := 0, int64(0); sent < 4000; sent++ { // more than the sockets hold
-			receivers := s.publish(channel, filler)
+			receivers := s.publish(firstChannel, filler)
 			if most = max(most, receivers); receivers < most {
 				break
 			}

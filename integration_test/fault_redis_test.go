@@ -118,8 +118,8 @@ end)(redis, %.0f)
 `
 
 // skewClock steps Redis's clock away from the nodes', and back, by editing the
-// scripts on their way. It spares the cache that has ReplicaLag, whose marks run
-// on that clock: that is a stated limit.
+// scripts on their way. It spares the cache that has ReplicaLag, whose marks a step
+// forward ends early: that is a stated limit.
 func (s *scene) skewClock(by time.Duration) {
 	preamble := fmt.Sprintf(skewedClock, by.Seconds())
 	var edits atomic.Int64

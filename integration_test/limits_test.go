@@ -54,14 +54,15 @@ func testAnyBytesAsKeys(t *testing.T, s *site) {
 		require.Equal(t, "old "+key, r.Value, "a write to another key changed this one")
 		require.Equal(t, tiered.SourceRedis, r.Source)
 
-		heard := b.Stats().Messages
 		require.NoError(t, a.Set(t.Context(), key, "new "+key))
-		eventually(t, "both messages of the write", func() bool { return b.Stats().Messages == heard+2 })
-		value, err := b.Get(t.Context(), key)
-		require.NoError(t, err)
-		require.Equal(t, "new "+key, value)
+		eventually(t, "the message of the write", func() bool {
+			value, err := b.Get(t.Context(), key)
+			require.NoError(t, err)
+			return value == "new "+key
+		})
 	}
-	require.Zero(t, b.Stats().BadMessages+b.Stats().Gaps+b.Stats().RedisErrors)
+	stats := b.Stats()
+	require.Zero(t, stats.BadMessages+stats.Gaps+stats.RedisErrors+stats.VersionChecks+stats.SweepRepairs+stats.Loads, "%+v", stats)
 }
 
 func TestKeyTagOrBatchPastItsLimitIsRefusedWithoutALoadOrACall(t *testing.T) {

@@ -22,7 +22,11 @@ func TestScriptForOtherLanguagesInvalidates(t *testing.T) {
 			for _, keyFormat := range []string{"%d", "{braces}%d"} {
 				t.Run(version+"/"+where.name+"/keys like "+keyFormat, func(t *testing.T) {
 					t.Parallel()
-					testForeignWrites(t, where.start(t), script, keyFormat)
+					var newEpochs uint64
+					if version == "released" && strings.Contains(keyFormat, "{") {
+						newEpochs = 1 // that script does not escape braces, so the nodes give up their escaped keys
+					}
+					testForeignWrites(t, where.start(t), script, keyFormat, newEpochs)
 				})
 			}
 		}
@@ -44,7 +48,7 @@ func documentedScript(t *testing.T, top string) (script string) {
 	return script
 }
 
-func testForeignWrites(t *testing.T, s *site, script, keyFormat string) {
+func testForeignWrites(t *testing.T, s *site, script, keyFormat string, newEpochs uint64) {
 	s.partitions = 1
 	named := func(o *options) { o.Key = func(id int) string { return fmt.Sprintf(keyFormat, id) } }
 	db, nodes := s.start(2, tagged, named)
@@ -58,6 +62,7 @@ func testForeignWrites(t *testing.T, s *site, script, keyFormat string) {
 	}
 	requireRecovery(1, nodes...)
 	for _, n := range nodes {
-		require.Zero(t, n.Stats().EpochChanges+n.Stats().BadMessages)
+		require.Zero(t, n.Stats().BadMessages)
+		require.Equal(t, newEpochs, n.Stats().EpochChanges)
 	}
 }
