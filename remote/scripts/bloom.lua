@@ -8,8 +8,9 @@ local BLOOM_HEADER = 48 -- bytes
 -- Returns the filter stored at a key, or nil if it is missing or damaged.
 local function openBloom(key)
   local header = callFixingType('GETRANGE', key, 0, BLOOM_HEADER - 1)
-  local hashes, bits, token = string.match(header, '^1 (%d+) (%d+) (%w+) ')
-  if hashes and redis.call('STRLEN', key) == BLOOM_HEADER + bits / 8 then
+  if header == '' then return nil end
+  local hashes, bits, token = match(header, '^1 (%d+) (%d+) (%w+) ')
+  if hashes and call('STRLEN', key) == BLOOM_HEADER + bits / 8 then
     return { key = key, hashes = tonumber(hashes), bits = tonumber(bits), token = token }
   end
 end
@@ -24,12 +25,12 @@ local function bloomOffsets(bloom, name)
 end
 
 local function bloomAdd(bloom, name)
-  for _, offset in ipairs(bloomOffsets(bloom, name)) do redis.call('SETBIT', bloom.key, int(offset), 1) end
+  for _, offset in ipairs(bloomOffsets(bloom, name)) do call('SETBIT', bloom.key, int(offset), 1) end
 end
 
 local function bloomMayContain(bloom, name)
   for _, offset in ipairs(bloomOffsets(bloom, name)) do
-    if redis.call('GETBIT', bloom.key, int(offset)) == 0 then return false end
+    if call('GETBIT', bloom.key, int(offset)) == 0 then return false end
   end
   return true
 end

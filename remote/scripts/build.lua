@@ -30,14 +30,14 @@ checkHistory(part, claims, READING)
 
 local liveKey, nextKey = part.prefix .. 'filter', part.prefix .. 'filter-next'
 local listing = parseListing(part, listingText)
-local bits, token = string.match(header, '^1 %d+ (%d+) (%w+)')
+local bits, token = match(header, '^1 %d+ (%d+) (%w+)')
 local bloom = openBloom(nextKey)
 local isCallers = bloom and string.sub(bloom.token, 1, #token) == token
 
 -- Returns the live filter, if the build is to be added to it.
 local function filterToAddTo()
   local live = mayAdd and listing and openBloom(liveKey)
-  return live and redis.call('PTTL', liveKey) >= listing.ttl / 2 and live
+  return live and call('PTTL', liveKey) >= listing.ttl / 2 and live
 end
 
 -- A Clear whose transaction is open may stand for rows that the builder's scan would miss.
@@ -48,34 +48,34 @@ if clearPending and step ~= 'abandon' then
 elseif step == 'take-over' or step == 'start' and (isCallers or not bloom) then
   if not isCallers then
     local live = filterToAddTo()
-    if live then header, bits = string.format('1 %d %d %s', live.hashes, live.bits, token), live.bits end
-    redis.call('SET', nextKey, string.format('%-48s', header .. 'T' .. int(micros())), 'PX', life)
-    redis.call('SETBIT', nextKey, int(BLOOM_HEADER * 8 + bits - 1), 0) -- grows the key to its full length
+    if live then header, bits = format('1 %d %d %s', live.hashes, live.bits, token), live.bits end
+    call('SET', nextKey, format('%-48s', header .. 'T' .. int(micros())), 'PX', life)
+    call('SETBIT', nextKey, int(BLOOM_HEADER * 8 + bits - 1), 0) -- grows the key to its full length
     bloom = openBloom(nextKey)
     -- An Update that is open now may commit its row after the builder's scan has passed it.
     local markedKeys = callFixingType('ZRANGEBYSCORE', part.prefix .. 'writers', int(millis()), '+inf')
     for _, name in ipairs(markedKeys) do bloomAdd(bloom, name) end
   end
-  addItem(reply, 1, bloom.token, string.format('%d %d', bloom.hashes, bloom.bits))
+  addItem(reply, 1, bloom.token, format('%d %d', bloom.hashes, bloom.bits))
 elseif not isCallers then
   addItem(reply, 0)
 elseif step == 'extend' then
-  addItem(reply, redis.call('PEXPIRE', nextKey, life))
+  addItem(reply, call('PEXPIRE', nextKey, life))
 elseif step == 'abandon' then
-  addItem(reply, redis.call('DEL', nextKey))
+  addItem(reply, call('DEL', nextKey))
 else -- finish
   local live, liveLife = filterToAddTo(), life
   if live and live.hashes == bloom.hashes and live.bits == bloom.bits then
     -- The live filter keeps its header and its end. It has had the writes since the start too.
-    liveLife = int(redis.call('PTTL', liveKey))
-    redis.call('SET', nextKey, bitmap, 'PX', life)
+    liveLife = int(call('PTTL', liveKey))
+    call('SET', nextKey, bitmap, 'PX', life)
   else
     live = bloom
-    redis.call('SET', liveKey, bitmap, 'PX', life)
+    call('SET', liveKey, bitmap, 'PX', life)
   end
-  redis.call('BITOP', 'OR', liveKey, liveKey, nextKey)
-  redis.call('DEL', nextKey)
-  addItem(reply, redis.call('PEXPIRE', liveKey, liveLife))
-  if listing then redis.call('SET', listing.listedKey, live.token, 'PX', life) end
+  call('BITOP', 'OR', liveKey, liveKey, nextKey)
+  call('DEL', nextKey)
+  addItem(reply, call('PEXPIRE', liveKey, liveLife))
+  if listing then call('SET', listing.listedKey, live.token, 'PX', life) end
 end
 return finish(part, reply, false)

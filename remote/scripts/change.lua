@@ -24,7 +24,7 @@ local VERSION_LIFE = 60000
 local function startWriting(part, claims, channelPrefix, slot, schema, replicaLag)
   -- A server that is out of memory runs a script whole if its first write is a DEL.
   -- A write must get through even then, or the old value would be back once there is room.
-  redis.call('DEL', part.prefix .. 'guard')
+  call('DEL', part.prefix .. 'guard')
   checkHistory(part, claims, WRITING)
   return {
     part = part,
@@ -32,7 +32,6 @@ local function startWriting(part, claims, channelPrefix, slot, schema, replicaLa
     slot = slot,
     schema = schema,
     replicaLag = replicaLag,
-    hasWay = string.find(claims, '/', 1, true), -- a caller in another language has none
     writes = {}, -- the op and the name of each write so far
     blooms = false, -- the filters that exist, once a write to a key has looked
   }
@@ -51,34 +50,35 @@ local function cutLog(part)
   local cut = string.find(part.log, ',', HEAD_LOG, true)
   local first, chunk = recordField(part, 'log_first'), recordField(part, 'log_next')
   while first < chunk do
-    local cutAt = string.match(redis.call('HGET', part.record, 'log:' .. first) or '', '^%d+') or 0
+    local cutAt = match(call('HGET', part.record, 'log:' .. first) or '', '^%d+') or 0
     if chunk - first < MAX_LOG_CHUNKS and millis() - cutAt < LOG_LIFE then break end
-    redis.call('HDEL', part.record, 'log:' .. first)
+    call('HDEL', part.record, 'log:' .. first)
     first = first + 1
   end
-  redis.call('HSET', part.record, 'log:' .. chunk, int(millis()) .. ' ' .. string.sub(part.log, cut + 1),
+  call('HSET', part.record, 'log:' .. chunk, int(millis()) .. ' ' .. string.sub(part.log, cut + 1),
     'log_first', first, 'log_next', chunk + 1)
   part.log = string.sub(part.log, 1, cut)
 end
 
 -- Sends one message, and returns whether Redis refused it.
-local function refuses(command, channel, payload) return type(redis.pcall(command, channel, payload)) ~= 'number' end
+local function refuses(command, channel, payload) return type(tryCall(command, channel, payload)) ~= 'number' end
 
 -- Announces the writes in each way that some node listens to. Returns whether Redis refused.
 local function publish(writer, first, before, stamp)
   local part, writes, now, refused = writer.part, writer.writes, millis(), false
-  local byPattern = part.ways.pattern > now or part.unstamped > now or not writer.hasWay
-  if part.ways.shard > now or part.ways.channel > now then
-    local lines = { string.format('2 %d %d %d %d %d %d %d\n', writer.slot, part.epoch, part.term, first, micros(), before, stamp) }
+  local byPattern = part.shared.pattern > now or part.shared.unstamped > now or part.way == '' -- as from another language
+  local place = writer.slot .. ' ' .. part.epochText .. ' ' .. part.termText
+  if part.shared.shard > now or part.shared.channel > now then
+    local lines = { '2 ' .. place .. format(' %d %d %s %s\n', first, micros(), before, stamp) }
     for i = 1, #writes, 2 do lines[#lines + 1] = writes[i] .. ' ' .. #writes[i + 1] .. ' ' .. writes[i + 1] end
-    local channel, payload = writer.channelPrefix .. string.match(part.prefix, '{%d+}'), table.concat(lines)
+    local channel, payload = writer.channelPrefix .. match(part.prefix, '{%d+}'), table.concat(lines)
     -- Nodes that listen to a shard listen to the pattern too, if they may.
-    if part.ways.shard > now and refuses('SPUBLISH', channel, payload) then byPattern = true end
-    refused = part.ways.channel > now and refuses('PUBLISH', channel, payload)
+    if part.shared.shard > now and refuses('SPUBLISH', channel, payload) then byPattern = true end
+    refused = part.shared.channel > now and refuses('PUBLISH', channel, payload)
   end
   for i = 1, byPattern and #writes or 0, 2 do
-    local payload = string.format('1 %s %d %d %d %d %d %d %d',
-      writes[i], writer.slot, part.epoch, part.term, first + (i - 1) / 2, micros(), i == 1 and before or stamp, stamp)
+    local payload = '1 ' .. writes[i] .. ' ' .. place .. format(' %d %d ', first + (i - 1) / 2, micros())
+      .. (i == 1 and before or stamp) .. ' ' .. stamp
     refused = refuses('PUBLISH', writer.channelPrefix .. writes[i + 1], payload) or refused
   end
   return refused
@@ -90,16 +90,16 @@ end
 local function commit(writer)
   local part = writer.part
   if #writer.writes == 0 then return false end
-  local first, before = part.seq + 1 - #writer.writes / 2, tonumber(string.match(part.log, ':(%d+)') or 0)
+  local first, before = part.seq + 1 - #writer.writes / 2, match(part.log, '^%d+:(%d+)') or '0'
   local stamp, seq, now = before, int(part.seq), millis()
-  if part.logDue > now and part.logDue <= now + STAMP_EVERY then
-    redis.call('HSET', part.record, 'seq', seq, 'log_seq', seq)
+  if part.shared.logDue > now and part.shared.logDue <= now + STAMP_EVERY then
+    call('HSET', part.record, 'seq', seq, 'log_seq', seq)
   else
-    stamp = (before * 48271 + first + micros()) % 2147483647
-    part.log = string.format('%d:%d,', first, stamp) .. part.log
+    stamp = int((before * 48271 + first + micros()) % 2147483647)
+    part.log = int(first) .. ':' .. stamp .. ',' .. part.log
     if #part.log > HEAD_LOG + LOG_CHUNK then cutLog(part) end
-    local due = math.max(math.min(part.logDue, now), now - STAMP_BURST) + STAMP_EVERY
-    redis.call('HSET', part.record, 'seq', seq, 'log_seq', seq, 'log', part.log, 'log_due', int(due))
+    local due = math.max(math.min(part.shared.logDue, now), now - STAMP_BURST) + STAMP_EVERY
+    call('HSET', part.record, 'seq', seq, 'log_seq', seq, 'log', part.log, 'log_due', int(due))
   end
   return publish(writer, first, before, stamp)
 end
@@ -108,14 +108,14 @@ end
 -- expiry, and drops the members that have expired.
 local function addExpiring(key, member, life)
   callFixingType('ZREMRANGEBYSCORE', key, '-inf', int(millis()))
-  local ends = math.max(millis() + life, tonumber(redis.call('ZSCORE', key, member) or 0))
-  redis.call('ZADD', key, int(ends), member)
-  redis.call('PEXPIRE', key, int(math.max(life, redis.call('PTTL', key))))
+  local ends = math.max(millis() + life, tonumber(call('ZSCORE', key, member) or 0))
+  call('ZADD', key, int(ends), member)
+  call('PEXPIRE', key, int(math.max(life, call('PTTL', key))))
 end
 
 -- Sets a field of the record to `value`, unless it is greater already.
 local function raiseField(part, name, value)
-  if value > recordField(part, name) then redis.call('HSET', part.record, name, int(value)) end
+  if value > recordField(part, name) then call('HSET', part.record, name, int(value)) end
 end
 
 -- Marks a key as being changed in the database. The key also goes into "writers",
@@ -141,18 +141,18 @@ end
 -- longer than usual.
 local function writeKey(writer, op, name, extraLife)
   local part, prefix = writer.part, writer.part.prefix
-  redis.call('DEL', keyOf(part, 'value:' .. writer.schema, name), keyOf(part, 'lease', name))
+  call('DEL', keyOf(part, 'value:' .. writer.schema, name), keyOf(part, 'lease', name))
   -- The write may have created the row, so no filter may go on ruling it out.
   writer.blooms = writer.blooms or { live = openBloom(prefix .. 'filter'), next = openBloom(prefix .. 'filter-next') }
   for _, bloom in pairs(writer.blooms) do bloomAdd(bloom, name) end
   takeSeq(writer, op, name)
-  redis.call('SET', keyOf(part, 'version', name), int(part.seq), 'PX', int(extraLife + VERSION_LIFE))
+  call('SET', keyOf(part, 'version', name), int(part.seq), 'PX', int(extraLife + VERSION_LIFE))
   addLagging(part, 'k' .. name, writer.replicaLag, 0)
 end
 
 local function toHex(text)
   local digits = {}
-  for i = 1, #text do digits[i] = string.format('%02x', string.byte(text, i)) end
+  for i = 1, #text do digits[i] = format('%02x', string.byte(text, i)) end
   return table.concat(digits)
 end
 
@@ -161,16 +161,16 @@ end
 local function writeTag(writer, tag)
   local part, hex = writer.part, toHex(tag)
   local key = part.prefix .. 'tags'
-  if callFixingType('ZCARD', key) == 0 then redis.call('HSET', part.record, 'tag_floor', int(part.tagged)) end
+  if callFixingType('ZCARD', key) == 0 then call('HSET', part.record, 'tag_floor', int(part.tagged)) end
   takeSeq(writer, 'tag', tag)
   part.tagged = part.seq
-  redis.call('HSET', part.record, 'tagged', int(part.seq))
-  redis.call('ZADD', key, int(part.seq), hex)
-  redis.call('PEXPIRE', key, RECORD_LIFE)
-  if redis.call('ZCARD', key) > MAX_TAGS then
-    local oldest = redis.call('ZRANGE', key, 0, 0, 'WITHSCORES')
-    redis.call('HSET', part.record, 'tag_floor', int(tonumber(oldest[2])))
-    redis.call('ZREM', key, oldest[1])
+  call('HSET', part.record, 'tagged', int(part.seq))
+  call('ZADD', key, int(part.seq), hex)
+  call('PEXPIRE', key, RECORD_LIFE)
+  if call('ZCARD', key) > MAX_TAGS then
+    local oldest = call('ZRANGE', key, 0, 0, 'WITHSCORES')
+    call('HSET', part.record, 'tag_floor', int(tonumber(oldest[2])))
+    call('ZREM', key, oldest[1])
   end
   addLagging(part, 't' .. hex, writer.replicaLag, TAG_LAG_RETENTION)
 end
@@ -179,16 +179,16 @@ end
 -- filters would rule out, so they are deleted too.
 local function writeClear(writer)
   local part = writer.part
-  redis.call('DEL', part.prefix .. 'filter', part.prefix .. 'filter-next')
+  call('DEL', part.prefix .. 'filter', part.prefix .. 'filter-next')
   writer.blooms = false
   takeSeq(writer, 'clear', '')
   part.cleared = part.seq
-  redis.call('HSET', part.record, 'cleared', int(part.seq))
+  call('HSET', part.record, 'cleared', int(part.seq))
   if writer.replicaLag > 0 then raiseField(part, 'lag_all', millis() + writer.replicaLag) end
   -- With no value and no mark left under them, raw keys can be given up; see keyOf.
-  if part.braces == 'raw' and part.unstamped <= millis()
-    and redis.pcall('ZCOUNT', part.prefix .. 'writers', int(millis()), '+inf') == 0 then
+  if part.braces == 'raw' and part.shared.unstamped <= millis()
+    and tryCall('ZCOUNT', part.prefix .. 'writers', int(millis()), '+inf') == 0 then
     part.braces = false
-    redis.call('HDEL', part.record, 'braces')
+    call('HDEL', part.record, 'braces')
   end
 end

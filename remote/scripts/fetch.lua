@@ -42,7 +42,7 @@ local FIRST_ITEM = 5
 local MAX_ENVELOPE = 33554432 -- bytes; no node stores a longer one
 
 local part, reply = readPartition(recordKey), newReply()
-if strict then redis.call('PEXPIRE', part.record, RECORD_LIFE) end -- a write, so a replica refuses it
+if strict then call('PEXPIRE', part.record, RECORD_LIFE) end -- a write, so a replica refuses it
 checkHistory(part, claims, strict and IDENTIFYING or READING)
 if part.settling then return finish(part, reply, true) end
 
@@ -63,20 +63,20 @@ end
 local function miss(name, leaseTerms, version)
   if leaseTerms == '' then return 'miss' end
   local leaseKey = keyOf(part, 'lease', name)
-  local token, leaseLife, ended = string.match(leaseTerms, '^(%w+L(%d+)) ?(.*)')
-  local lease = redis.call('MGET', leaseKey)[1] -- unlike GET, MGET takes a wrong type for missing
+  local token, leaseLife, ended = match(leaseTerms, '^(%w+L(%d+)) ?(.*)')
+  local lease = call('MGET', leaseKey)[1] -- unlike GET, MGET takes a wrong type for missing
   local holder, _, taken = parseLease(part, lease)
   if holder == token then return 'lease', lease end -- the client has sent this command twice
   if holder and lease ~= ended then
-    local age, ttl = math.abs(millis() - taken), redis.call('PTTL', leaseKey)
-    return 'held', string.format('%d %d %s %s', age, ttl, string.match(version or '', '^%d+$') or '0', lease)
+    local age, ttl = math.abs(millis() - taken), call('PTTL', leaseKey)
+    return 'held', format('%d %d %s %s', age, ttl, match(version or '', '^%d+$') or '0', lease)
   end
 
   local marked = callFixingType('ZCOUNT', keyOf(part, 'writing', name), int(millis()), '+inf') > 0
     or isLagging(part, 'k' .. name, millis(), 0)
   if useFilter and not marked and ruledOut(name) then return 'absent', bloomLife end
   lease = formatLease(part, token, millis(), marked)
-  redis.call('SET', leaseKey, lease, 'PX', leaseLife)
+  call('SET', leaseKey, lease, 'PX', leaseLife)
   return 'lease', lease
 end
 
@@ -84,9 +84,9 @@ end
 local function fetch(name, condition, leaseTerms)
   local versionKey, maxAge = keyOf(part, 'version', name), -1
   if condition ~= '' then
-    local age, epoch, version, seq, tags = string.match(condition, '^(%S+) (%d+) (%d+) (%d+) (.*)')
+    local age, epoch, version, seq, tags = match(condition, '^(%S+) (%d+) (%d+) (%d+) (.*)')
     local survives = seq == '0' and survivesTagWrites or survivesBulkInvalidations
-    if tonumber(epoch) == part.epoch and redis.call('MGET', versionKey)[1] == version
+    if tonumber(epoch) == part.epoch and call('MGET', versionKey)[1] == version
       and survives(part, tonumber(seq), tags) then
       return 'same'
     end
@@ -95,22 +95,22 @@ local function fetch(name, condition, leaseTerms)
   end
 
   local valueKey = keyOf(part, 'value:' .. schema, name)
-  local length = redis.pcall('STRLEN', valueKey)
+  local length = tryCall('STRLEN', valueKey)
   if type(length) ~= 'number' then length = 0 end -- a key of the wrong type, which a fill replaces
   local fits = length > 0 and length <= room
-  local found = fits and redis.call('MGET', versionKey, valueKey) or redis.call('MGET', versionKey)
+  local found = fits and call('MGET', versionKey, valueKey) or call('MGET', versionKey)
   local latestVersion, envelope = found[1], found[2] or ''
   if not latestVersion or length == 0 then return miss(name, leaseTerms, latestVersion) end
   if not fits and length <= MAX_ENVELOPE then return 'large', length end
   room = room - #envelope
-  local epoch, version, basis, life, tags = string.match(envelope, '^1 (%d+) (%d+) (%d+) (%d+) ([%x,]*) ')
+  local epoch, version, basis, life, tags = match(envelope, '^1 (%d+) (%d+) (%d+) (%d+) ([%x,]*) ')
   if not epoch then
     local status, detail = miss(name, leaseTerms, latestVersion)
     return status, detail, 'damaged'
   end
   if tonumber(epoch) == part.epoch and version == latestVersion
     and survivesBulkInvalidations(part, tonumber(basis), withoutOrigin(tags)) then
-    local ttl = redis.call('PTTL', valueKey)
+    local ttl = call('PTTL', valueKey)
     if ttl > 0 and (maxAge < 0 or math.max(life - ttl, 0) < maxAge) then return 'value', envelope, ttl end
   end
   return miss(name, leaseTerms, latestVersion)

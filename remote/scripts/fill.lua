@@ -47,16 +47,16 @@ end
 -- Returns the reply's fields for one key.
 local function fill(name, lease, life, sealed, settled)
   local leaseKey = keyOf(part, 'lease', name)
-  local found = redis.call('MGET', leaseKey, keyOf(part, 'version', name))
+  local found = call('MGET', leaseKey, keyOf(part, 'version', name))
   local standingLease, latestVersion = found[1], found[2]
   -- The whole lease must match, not only its token: a delayed copy of the fetch can
   -- take a later lease with the same token.
   if standingLease ~= lease then return 0 end
   if life < 0 then
-    redis.call('PEXPIRE', leaseKey, int(-life))
+    call('PEXPIRE', leaseKey, int(-life))
     return 0
   end
-  redis.call('DEL', leaseKey)
+  call('DEL', leaseKey)
   local token, basis, taken, marked = parseLease(part, lease)
   if not token or life == 0 then return 0 end
   local tags = tagsOf(sealed)
@@ -67,7 +67,7 @@ local function fill(name, lease, life, sealed, settled)
 
   -- A key with no version takes the present seq. So does one whose version is ahead
   -- of seq: that is left from another epoch, and a later write could get the same.
-  local version = math.min(tonumber(string.match(latestVersion or '', '^[1-9]%d*$') or part.seq), part.seq)
+  local version = math.min(tonumber(match(latestVersion or '', '^[1-9]%d*$') or part.seq), part.seq)
   storeValue(part, schema, name, version, basis, life, sealed)
   return version, life
 end

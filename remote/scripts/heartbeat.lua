@@ -31,38 +31,38 @@ local prefix = part.prefix
 -- heartbeat then fails, as it should on a server that cannot take writes.
 local countsKey = prefix .. 'counts'
 local ownCountExpiry = tonumber(callFixingType('HGET', countsKey, ownCount) or 0) or 0
-redis.call('HSET', countsKey, ownCount, int(math.max(millis() + countLife, ownCountExpiry)))
-redis.call('PEXPIRE', countsKey, RECORD_LIFE)
-redis.call('DEL', KEYS[2]) -- so that a heartbeat needs every command that a Clear does
+call('HSET', countsKey, ownCount, int(math.max(millis() + countLife, ownCountExpiry)))
+call('PEXPIRE', countsKey, RECORD_LIFE)
+call('DEL', KEYS[2]) -- so that a heartbeat needs every command that a Clear does
 
 checkHistory(part, claims, IDENTIFYING)
-redis.call('PEXPIRE', part.record, RECORD_LIFE)
-redis.call('PEXPIRE', prefix .. 'tags', RECORD_LIFE)
+call('PEXPIRE', part.record, RECORD_LIFE)
+call('PEXPIRE', prefix .. 'tags', RECORD_LIFE)
 
 -- If no node has been here for a bound, one may have deferred a write that it will
 -- never replay. The filters would then rule out its row, so they are deleted.
 local lastHeartbeat = ownCountExpiry - countLife
-if millis() - lastHeartbeat > bound then redis.call('DEL', prefix .. 'filter', prefix .. 'filter-next') end
+if millis() - lastHeartbeat > bound then call('DEL', prefix .. 'filter', prefix .. 'filter-next') end
 
 -- A listing holds only while some node that uses it is running. Whatever ran in
 -- between had no filter, or another, and need not have reported its new rows.
 local listing = parseListing(part, listingText)
 if listing then
   callFixingType('ZREMRANGEBYSCORE', listing.nodesKey, '-inf', int(millis() - bound - 1))
-  if redis.call('ZCARD', listing.nodesKey) == 0 then redis.call('DEL', listing.listedKey) end
-  redis.call('ZADD', listing.nodesKey, int(millis()), node)
-  redis.call('PEXPIRE', listing.nodesKey, countLife)
+  if call('ZCARD', listing.nodesKey) == 0 then call('DEL', listing.listedKey) end
+  call('ZADD', listing.nodesKey, int(millis()), node)
+  call('PEXPIRE', listing.nodesKey, countLife)
 end
 
 if part.settling and math.abs(millis() - part.settling) >= settleTime then
-  redis.call('HDEL', part.record, 'settling')
-  part.settling = nil
+  call('HDEL', part.record, 'settling')
+  part.settling = false
 end
 
 -- Nodes with another count wrote to other partitions than the caller reads. So a
 -- count that has expired is reported until some caller has cleared the cache for it.
 local otherCount, departed = 0, {}
-local counts = redis.call('HGETALL', countsKey)
+local counts = call('HGETALL', countsKey)
 for i = 1, #counts, 2 do
   local count, expiry = counts[i], counts[i + 1]
   if count ~= ownCount then
@@ -70,7 +70,7 @@ for i = 1, #counts, 2 do
     if (tonumber(expiry) or 0) >= millis() then
       otherCount = tonumber(count) or 0
     elseif string.find(clearedAfter, entry, 1, true) then
-      redis.call('HDEL', countsKey, count)
+      call('HDEL', countsKey, count)
     else
       departed[#departed + 1] = entry
     end
@@ -80,6 +80,6 @@ table.sort(departed)
 local bloom = openBloom(prefix .. 'filter')
 local age, complete = 0, false
 if cleanAt then age, complete = report(part, node, cleanAt, bound, settleTime) end
-addItem(reply, otherCount, table.concat(departed), string.format('%d %d %d %d %d ',
+addItem(reply, otherCount, table.concat(departed), format('%d %d %d %d %d ',
   bloom and believedFor(listing, bloom) or 0, millis(), part.anonymous and 1 or 0, age, complete and 1 or 0))
 return finish(part, reply, part.settling)

@@ -9,7 +9,7 @@
 local recordKey = KEYS[1]
 local claims = ARGV[1]
 local channelPrefix = ARGV[2] -- "cache-update:NAME:"
-local slot = tonumber(ARGV[3]) -- the partition's hash slot, by which messages name it
+local slot = ARGV[3] -- the partition's hash slot, by which messages name it
 local schema = ARGV[4] -- whose value to delete; the version key voids those of other schemas
 local replicaLag = tonumber(ARGV[5]) -- milliseconds
 -- Then two arguments for each write:

@@ -8,7 +8,7 @@
 -- 1 if the caller believes a filter whose builder recorded no listing. Returns nil
 -- for an empty argument, whose sender believes any filter.
 local function parseListing(part, text)
-  local id, ttl, anonymous = string.match(text or '', '^(%w+) (%d+) ([01])$')
+  local id, ttl, anonymous = match(text or '', '^(%w+) (%d+) ([01])$')
   return id and {
     listedKey = part.prefix .. 'listed:' .. id,
     nodesKey = part.prefix .. 'listers:' .. id,
@@ -20,13 +20,13 @@ end
 -- Returns for how many more milliseconds a node with this listing may believe the
 -- filter. That is not positive if it may not.
 local function believedFor(listing, bloom)
-  local left = redis.call('PTTL', bloom.key)
+  local left = call('PTTL', bloom.key)
   if not listing then return left end
-  if redis.call('MGET', listing.listedKey)[1] == bloom.token then
-    return math.min(left, redis.call('PTTL', listing.listedKey))
+  if call('MGET', listing.listedKey)[1] == bloom.token then
+    return math.min(left, call('PTTL', listing.listedKey))
   end
   -- The token of a builder that records its listing starts with L.
-  local began = string.match(bloom.token, '^[%l%d]+T(%d+)$')
+  local began = match(bloom.token, '^[%l%d]+T(%d+)$')
   if not began or not listing.trustsAnonymous then return 0 end
   return math.min(left, math.floor(tonumber(began) / 1000) + listing.ttl - millis())
 end

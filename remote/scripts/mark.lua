@@ -12,7 +12,7 @@
 local recordKey = KEYS[1]
 local claims = ARGV[1]
 local channelPrefix = ARGV[2] -- these four are as in invalidate.lua
-local slot = tonumber(ARGV[3])
+local slot = ARGV[3]
 local schema = ARGV[4]
 local replicaLag = tonumber(ARGV[5])
 -- Then four arguments for each write:
@@ -45,7 +45,7 @@ end
 -- stays as it is unless the marks are what set it, since it may have another cause.
 local function removeMark(marksKey, token, lagEnd)
   local setByMarks = lastEnd(marksKey) == lagEnd
-  if redis.call('ZREM', marksKey, token) == 0 or not setByMarks then return lagEnd end
+  if call('ZREM', marksKey, token) == 0 or not setByMarks then return lagEnd end
   return math.max(lastEnd(marksKey), millis() - 1)
 end
 
@@ -58,7 +58,7 @@ local function markTag(tag, token, life)
     local laggingKey = part.prefix .. 'lagging'
     local lagEnd = tonumber(callFixingType('ZSCORE', laggingKey, member) or 0) - TAG_LAG_RETENTION
     local newEnd = removeMark(marksKey, token, lagEnd)
-    if newEnd < lagEnd then redis.call('ZADD', laggingKey, int(newEnd + TAG_LAG_RETENTION), member) end
+    if newEnd < lagEnd then call('ZADD', laggingKey, int(newEnd + TAG_LAG_RETENTION), member) end
   end
   writeTag(writer, tag) -- last, so that it adds the replica lag to what a removal left
 end
@@ -72,7 +72,7 @@ local function markAll(token, life)
     -- lag_all may also stand for members that "lagging" has lost, until lag_some.
     local lagEnd = recordField(part, 'lag_all')
     local newEnd = math.max(removeMark(marksKey, token, lagEnd), recordField(part, 'lag_some'))
-    if newEnd < lagEnd then redis.call('HSET', part.record, 'lag_all', int(newEnd)) end
+    if newEnd < lagEnd then call('HSET', part.record, 'lag_all', int(newEnd)) end
   end
   writeClear(writer)
 end

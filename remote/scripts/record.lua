@@ -12,14 +12,14 @@
 --          Scripts derive their names, and nodes declare them after KEYS[2].
 -- KEYS[2]  A key that exists only while the clock is read. A cluster refuses a script
 --          with a missing key while its slot migrates and the partition is split.
--- ARGV[1]  The caller's claims. Each part is optional:
+-- ARGV[1]  The caller's claims. Each part is optional, and they come in this order:
 --            "epoch term seq ,"       the furthest position seen, once for each term
 --            "@epoch=seq:stamp=..."   the stamps seen in an epoch; see stampAt
 --            "~n"                     a random number below 1000; see micros
 --            "/pattern"               the way in which the caller hears of writes; see WAY_LIFE
---            "!"                      the caller uses Sentinel; see watchReplicas
+--            "!"                      the caller uses Sentinel; see identifyServer
 
-local RECORD_LIFE = 86400000 -- milliseconds
+local RECORD_LIFE = '86400000' -- milliseconds; as text, which Redis takes faster than a number
 
 -- A tag stays in "lagging" this many milliseconds past the end of its lag. A
 -- value's tags are known only after its load, and a slow load must still find them.
@@ -32,35 +32,40 @@ local UNSTAMPED_LIFE = 30000
 -- "shard") after a node has asked for it.
 local WAY_LIFE = 300000
 
+-- Redis makes every function of a script anew at each call, and looks up each global.
+-- So all the files use these locals, and have few functions.
+local call, tryCall, match, format, tonumber, type = redis.call, redis.pcall, string.match, string.format, tonumber, type
+
 -- Formats an integer exactly. Concatenation and tostring keep only 14 digits.
-local function int(n) return string.format('%d', n) end
+local function int(n) return format('%d', n) end
 
 -- Redis's clock is read at most once, so that a whole script sees one time. Where
 -- TIME is refused, the life left to a key gives the milliseconds, and the caller's
 -- random number keeps the epochs and stamps of one millisecond apart.
-local time
-local function micros()
-  if time then return time end
-  local now = redis.pcall('TIME')
+local timeMillis, timeMicros
+local function millis()
+  if timeMillis then return timeMillis end
+  local now = tryCall('TIME')
   if type(now) == 'table' and now[1] then
-    time = now[1] * 1000000 + now[2]
+    timeMicros = now[1] * 1000000 + now[2]
   else
     local guardKey, claims, far = KEYS[2], ARGV[1], 4000000000000
-    redis.call('SET', guardKey, '', 'PXAT', int(far))
-    time = (far - redis.call('PTTL', guardKey)) * 1000 + (string.match(claims, '~(%d+)') or 0)
-    redis.call('DEL', guardKey)
+    call('SET', guardKey, '', 'PXAT', int(far))
+    timeMicros = (far - call('PTTL', guardKey)) * 1000 + (match(claims, '~(%d+)') or 0)
+    call('DEL', guardKey)
   end
-  return time
+  timeMillis = math.floor(timeMicros / 1000)
+  return timeMillis
 end
-local function millis() return math.floor(micros() / 1000) end
+local function micros() return millis() and timeMicros end
 
 -- Like redis.call, but a key of the wrong type is deleted and the command run
 -- again. Otherwise one stray key would make every script fail until it expired.
 local function callFixingType(command, key, ...)
-  local reply = redis.pcall(command, key, ...)
+  local reply = tryCall(command, key, ...)
   if type(reply) ~= 'table' or not reply.err then return reply end
-  if string.find(reply.err, 'WRONGTYPE', 1, true) then redis.call('DEL', key) end
-  return redis.call(command, key, ...)
+  if string.find(reply.err, 'WRONGTYPE', 1, true) then call('DEL', key) end
+  return call(command, key, ...)
 end
 
 -- The log of an epoch that has had no stamped write.
@@ -76,21 +81,21 @@ local function readPartition(recordKey)
   return {
     record = recordKey,
     prefix = string.sub(recordKey, 1, -10), -- without "partition"
+    epochText = fields[1],
+    termText = fields[2],
     epoch = tonumber(fields[1]),
     term = tonumber(fields[2]),
     seq = tonumber(fields[3]),
     cleared = tonumber(fields[4]),
     tagged = tonumber(fields[5]),
-    settling = tonumber(fields[6]), -- nil unless the server has just changed
+    settling = fields[6] and tonumber(fields[6]), -- false unless the server has just changed
     log = ownLog or EMPTY_LOG, -- see stampAt
     stamped = ownLog and fields[9] == fields[3], -- the last change came from a script that knows stamps
     braces = fields[10], -- see keyOf
-    -- checkHistory may add:
-    --   checked    it has looked further, and may have changed the record
-    --   unstamped  until when a script that knows no stamps counts as present
-    --   ways       until when each way of publishing is wanted
-    --   logDue     see commit in change.lua
-    --   anonymous  the server would not say which one it is
+    -- These are set by checkHistory, unless the script only reads and all is well.
+    shared = false, -- see readShared
+    anonymous = false, -- the server would not say which one it is
+    way = false, -- in which the caller hears of writes, or ''
   }
 end
 
@@ -101,13 +106,13 @@ local function keyOf(part, kind, name)
   if part.braces == 'raw' or not string.find(name, '[{}]') then return part.prefix .. kind .. ':' .. name end
   if not part.braces then
     part.braces = 'escaped'
-    redis.call('HSET', part.record, 'braces', 'escaped')
+    call('HSET', part.record, 'braces', 'escaped')
   end
   return part.prefix .. kind .. '~' .. string.gsub(name, '[{}%%]', { ['{'] = '%7B', ['}'] = '%7D', ['%'] = '%25' })
 end
 
 -- Reads a numeric field of the record that readPartition leaves out, or 0.
-local function recordField(part, name) return tonumber(redis.call('HGET', part.record, name) or 0) or 0 end
+local function recordField(part, name) return tonumber(call('HGET', part.record, name) or 0) or 0 end
 
 local function recordExists(part) return part.epoch and part.term and part.seq and part.cleared and part.tagged end
 
@@ -116,13 +121,17 @@ local function recordExists(part) return part.epoch and part.term and part.seq a
 -- their stamps. The log has "seq:stamp," for each write that changed the stamp, newest
 -- first, and goes on in the record's fields "log:N", from the highest N down.
 local function stampAt(part, seq)
-  local entries, chunk = part.log, nil
+  local entries, at, chunk = part.log, 1, nil
   while entries do
-    for from, stamp in string.gmatch(entries, '(%d+):(%d+),') do
-      if tonumber(from) <= seq then return stamp end
+    local from, stamp, after = match(entries, '^(%d+):(%d+),()', at)
+    if not from then
+      chunk = (chunk or recordField(part, 'log_next')) - 1
+      entries = call('HGET', part.record, 'log:' .. chunk)
+      after = entries and match(entries, '^%d* ?()') -- past the time at which it was cut
+    elseif tonumber(from) <= seq then
+      return stamp
     end
-    chunk = (chunk or recordField(part, 'log_next')) - 1
-    entries = redis.call('HGET', part.record, 'log:' .. chunk)
+    at = after
   end
 end
 
@@ -130,39 +139,62 @@ end
 -- account for. A claim on an earlier epoch is ignored: those values are void already.
 local function historyLost(part, claims)
   if not recordExists(part) then return true end
-  for e, t, s in string.gmatch(claims, '(%d+) (%d+) (%d+)') do
-    local epoch, term, seq = tonumber(e), tonumber(t), tonumber(s)
-    if epoch > part.epoch then return true end
-    if epoch == part.epoch then
-      if term == part.term then
-        if seq > part.seq then return true end
-      elseif term ~= recordField(part, 'last_term') or seq > recordField(part, 'last_seq') then
-        return true
-      end
+  local at = 1
+  while true do
+    local epoch, term, seq, after = match(claims, '^(%d+) (%d+) (%d+) ?,?()', at)
+    if not epoch then break end
+    if epoch ~= part.epochText then
+      if tonumber(epoch) > part.epoch then return true end
+    elseif term == part.termText then
+      if tonumber(seq) > part.seq then return true end
+    elseif tonumber(term) ~= recordField(part, 'last_term') or tonumber(seq) > recordField(part, 'last_seq') then
+      return true
     end
+    at = after
   end
-  local epoch, stamps = string.match(claims, '@(%d+)([%d=:]*)')
-  if tonumber(epoch or 0) ~= part.epoch then return false end
-  for seq, stamp in string.gmatch(stamps, '(%d+):(%d+)') do
+  local epoch, after = match(claims, '^@(%d+)()', at)
+  while epoch == part.epochText do
+    local seq, stamp
+    seq, stamp, after = match(claims, '^=(%d+):(%d+)()', after)
+    if not seq then break end
     if (stampAt(part, tonumber(seq)) or stamp) ~= stamp then return true end
   end
   return false
 end
 
--- Returns the server's run_id, or false where INFO is not allowed.
-local function serverID()
-  local info = redis.pcall('INFO', 'server')
-  local at = type(info) == 'string' and string.find(info, 'run_id:', 1, true)
-  return at and string.sub(info, at + 7, at + 46)
-end
+-- Starts a new term if another server has taken over, and records how far the last
+-- one had got. Returns whether it has.
+local function identifyServer(part, claims)
+  -- Sentinel promotes a replica without telling its primary, which goes on answering the
+  -- clients that have yet to switch. The replica's leaving is the only sign that the
+  -- primary gets, so reads then stop for a while.
+  local function watchReplicas()
+    local info = tryCall('INFO', 'replication')
+    local now = type(info) == 'string' and tonumber(match(info, 'connected_slaves:(%d+)'))
+    local before = recordField(part, 'replicas')
+    if not now or now == before then return end
+    if now < before then
+      part.settling = millis()
+      call('HSET', part.record, 'settling', int(part.settling))
+    end
+    call('HSET', part.record, 'replicas', now)
+  end
+  if string.sub(claims, -1) == '!' then watchReplicas() end
 
--- Records that another server has taken over, and how far the last one had got.
-local function startTerm(part)
-  local lastTerm = part.term
-  part.term = math.max(micros(), lastTerm + 1)
-  part.settling = millis()
-  redis.call('HSET', part.record, 'term', int(part.term), 'last_term', int(lastTerm), 'last_seq', int(part.seq),
-    'settling', int(part.settling))
+  local info = tryCall('INFO', 'server')
+  local at = type(info) == 'string' and string.find(info, 'run_id:', 1, true)
+  local server, lastServer = at and string.sub(info, at + 7, at + 46), call('HGET', part.record, 'server')
+  part.anonymous = not server
+  if not server or server == lastServer then return false end
+  local changed = lastServer and recordExists(part)
+  if changed then
+    local lastTerm = part.termText
+    part.term, part.settling = math.max(micros(), part.term + 1), millis()
+    part.termText = int(part.term)
+    call('HSET', part.record, 'term', part.termText, 'last_term', lastTerm, 'last_seq', int(part.seq), 'settling', int(millis()))
+  end
+  call('HSET', part.record, 'server', server)
+  return changed
 end
 
 -- Voids every value of the partition. The new epoch is later than any that the
@@ -170,72 +202,51 @@ end
 local function startEpoch(part, claims)
   local epoch = math.max(micros(), (part.epoch or 0) + 1, (part.term or 0) + 1)
   for claimed in string.gmatch(claims, '(%d+) %d+ %d+') do epoch = math.max(epoch, claimed + 1) end
-  part.epoch, part.term, part.seq, part.cleared, part.tagged = epoch, epoch, 1, 0, 0
-  part.log, part.stamped = EMPTY_LOG, false
+  local text, prefix = int(epoch), part.prefix
+  part.epoch, part.term, part.epochText, part.termText = epoch, epoch, text, text
+  part.seq, part.cleared, part.tagged, part.log, part.stamped = 1, 0, 0, EMPTY_LOG, false
   -- HSET comes first so that a server out of memory refuses all of this or none.
-  redis.call('HSET', part.record, 'epoch', int(epoch), 'term', int(epoch), 'seq', 1, 'cleared', 0, 'tagged', 0,
+  call('HSET', part.record, 'epoch', text, 'term', text, 'seq', 1, 'cleared', 0, 'tagged', 0,
     'tag_floor', 0, 'last_term', 0, 'last_seq', 0, 'born', int(millis()), 'format', 1)
-  redis.call('PEXPIRE', part.record, RECORD_LIFE)
-  local prefix = part.prefix
-  redis.call('DEL', prefix .. 'tags', prefix .. 'receipts', prefix .. 'filter', prefix .. 'filter-next')
+  call('PEXPIRE', part.record, RECORD_LIFE)
+  call('DEL', prefix .. 'tags', prefix .. 'receipts', prefix .. 'filter', prefix .. 'filter-next')
 end
 
--- Stops reads for a while if the server has lost a replica. Sentinel promotes a
--- replica without telling its primary, which goes on answering the clients that
--- have yet to switch. The replica's leaving is the only sign that the primary gets.
-local function watchReplicas(part)
-  local info = redis.pcall('INFO', 'replication')
-  local now = type(info) == 'string' and tonumber(string.match(info, 'connected_slaves:(%d+)'))
-  local before = recordField(part, 'replicas')
-  if not now or now == before then return end
-  if now < before then
-    part.settling = millis()
-    redis.call('HSET', part.record, 'settling', int(part.settling))
-  end
-  redis.call('HSET', part.record, 'replicas', now)
-end
+-- Returns the record's fields that only writes and heartbeats need, and brings them up to date.
+local function readShared(part, claims)
+  local fields, now = call('HMGET', part.record, 'unstamped', 'pattern', 'channel', 'shard', 'log_due', 'clock'), millis()
+  for i = 1, #fields do fields[i] = fields[i] and tonumber(fields[i]) or 0 end
+  local shared = {
+    unstamped = fields[1], -- until when a script that knows no stamps counts as present
+    pattern = fields[2], channel = fields[3], shard = fields[4], -- until when each way is wanted
+    logDue = fields[5], -- see commit in change.lua
+  }
 
--- Looks for a sign of a script that knows no stamps: a change that is not in the
--- log, or a head that does not end as ours do. Returns whether one counts as present.
-local function noticeUnstamped(part)
-  local head = redis.call('MGET', part.prefix .. 'head')[1]
+  -- Such a script leaves a change that is not in the log, or a head that does not end as ours do.
+  local head = call('MGET', part.prefix .. 'head')[1]
   if recordExists(part) and not part.stamped or head and string.sub(head, -1) ~= '.' then
-    part.unstamped = millis() + UNSTAMPED_LIFE
-    redis.call('HSET', part.record, 'unstamped', int(part.unstamped))
+    shared.unstamped = now + UNSTAMPED_LIFE
+    call('HSET', part.record, 'unstamped', int(shared.unstamped))
   end
-  return part.unstamped > millis()
-end
 
--- Starts a new term if the server has changed, and returns whether it has.
-local function identifyServer(part)
-  local server, lastServer = serverID(), redis.call('HGET', part.record, 'server')
-  part.anonymous = not server
-  if not server or server == lastServer then return false end
-  local changed = lastServer and recordExists(part)
-  if changed then startTerm(part) end
-  redis.call('HSET', part.record, 'server', server)
-  return changed
-end
-
--- Keeps the way in which the caller hears of writes among those that writers use.
-local function askForWay(part, claims)
-  local way = string.match(claims, '/(%l+)')
-  if part.ways[way or ''] and math.abs(millis() + WAY_LIFE - part.ways[way]) > WAY_LIFE / 2 then
-    part.ways[way] = millis() + WAY_LIFE
-    redis.call('HSET', part.record, way, int(part.ways[way]))
+  local slash = string.find(claims, '/', 1, true)
+  local way = slash and match(claims, '^%l+', slash + 1) or ''
+  if shared[way] and math.abs(now + WAY_LIFE - shared[way]) > WAY_LIFE / 2 then
+    shared[way] = now + WAY_LIFE
+    call('HSET', part.record, way, int(shared[way]))
   end
-end
+  part.way = way
 
--- Notes the time about once a second. If the clock has stepped back, the times that
--- affect the whole partition go back with it, or values would live briefly until it caught up.
-local function followClock(part, noted, mayShift)
-  if math.abs(millis() - noted) < 1000 then return end
-  if millis() < noted and mayShift then
-    local step = noted - millis()
-    redis.call('HSET', part.record, 'lag_all', int(math.max(recordField(part, 'lag_all') - step, 0)),
+  -- The time is noted about once a second. If the clock has stepped back, the times that
+  -- affect the whole partition go back with it, or values would live briefly until it
+  -- caught up. That is not safe if a script that does not do so may have written since.
+  local step = fields[6] - now
+  if step >= 1000 and shared.unstamped <= now then
+    call('HSET', part.record, 'lag_all', int(math.max(recordField(part, 'lag_all') - step, 0)),
       'lag_some', int(math.max(recordField(part, 'lag_some') - step, 0)))
   end
-  redis.call('HSET', part.record, 'clock', int(millis()))
+  if step >= 1000 or step <= -1000 then call('HSET', part.record, 'clock', int(now)) end
+  return shared
 end
 
 -- Values for checkHistory's last parameter. INFO is slow, so reads and writes ask
@@ -249,28 +260,22 @@ local READING, WRITING, IDENTIFYING = 1, 2, 3
 local function checkHistory(part, claims, purpose)
   local lost = historyLost(part, claims)
   if purpose == READING and not lost and (part.stamped or part.braces ~= 'escaped') then return end
-  local fields = redis.call('HMGET', part.record, 'unstamped', 'pattern', 'channel', 'shard', 'log_due', 'clock')
-  part.checked, part.unstamped, part.logDue = true, tonumber(fields[1]) or 0, tonumber(fields[5]) or 0
-  part.ways = { pattern = tonumber(fields[2]) or 0, channel = tonumber(fields[3]) or 0, shard = tonumber(fields[4]) or 0 }
-
-  local mixed = noticeUnstamped(part)
-  if (purpose == IDENTIFYING or lost or mixed) and identifyServer(part) then lost = lost or historyLost(part, claims) end
+  part.shared = readShared(part, claims)
+  local mixed = part.shared.unstamped > millis()
+  if (purpose == IDENTIFYING or lost or mixed) and identifyServer(part, claims) then lost = lost or historyLost(part, claims) end
   lost = lost or mixed and part.braces == 'escaped' -- the two kinds of script have used different keys
   if lost then startEpoch(part, claims) end
   if mixed and part.braces ~= 'raw' then
     part.braces = 'raw'
-    redis.call('HSET', part.record, 'braces', 'raw')
+    call('HSET', part.record, 'braces', 'raw')
   elseif lost and not mixed and part.braces then
     part.braces = false
-    redis.call('HDEL', part.record, 'braces')
+    call('HDEL', part.record, 'braces')
   end
   if not part.stamped then
     part.stamped = true
-    redis.call('HSET', part.record, 'log', part.log, 'log_epoch', int(part.epoch), 'log_seq', int(part.seq))
+    call('HSET', part.record, 'log', part.log, 'log_epoch', part.epochText, 'log_seq', int(part.seq))
   end
-  followClock(part, tonumber(fields[6]) or 0, not mixed) -- other scripts may have written since the step
-  askForWay(part, claims)
-  if string.find(claims, '!', 1, true) then watchReplicas(part) end
 end
 
 -- Bytes of the log that the head repeats.
@@ -289,12 +294,12 @@ end
 -- Completes the reply. If the record may have changed, this also renews "head",
 -- the copy of the record that a plain read gets in the same MGET as a value.
 local function finish(part, reply, flag)
-  if part.checked then
-    local head = part.settling and 'settling.' or string.format('1 %d %d %d %d %d %s.',
-      part.epoch, part.term, part.seq, part.cleared, part.tagged, string.sub(part.log, 1, HEAD_LOG))
-    redis.call('SET', part.prefix .. 'head', head, 'PX', RECORD_LIFE)
+  if part.shared then
+    local head = part.settling and 'settling.' or '1 ' .. part.epochText .. ' ' .. part.termText
+      .. format(' %d %d %d ', part.seq, part.cleared, part.tagged) .. string.sub(part.log, 1, HEAD_LOG) .. '.'
+    call('SET', part.prefix .. 'head', head, 'PX', RECORD_LIFE)
   end
   reply[1], reply[2], reply[3], reply[4] = part.epoch, part.term, part.seq, flag and 1 or 0
-  reply[#reply + 1] = string.match(part.log, ':(%d+)') or '0'
+  reply[#reply + 1] = match(part.log, '^%d+:(%d+)') or '0'
   return reply
 end

@@ -13,26 +13,26 @@ local LONG_OUTAGE = 5
 -- whether the roster has all the nodes that may have writes waiting.
 local function report(part, node, cleanAt, bound, recovery)
   local key, now = part.prefix .. 'roster', millis()
-  local fields = redis.call('HMGET', part.record, 'reported', 'resumed', 'partial', 'bound')
+  local fields = call('HMGET', part.record, 'reported', 'resumed', 'partial', 'bound')
   local reported, resumed, partial, lastBound = tonumber(fields[1]) or 0, tonumber(fields[2]) or 0, tonumber(fields[3]) or 0, tonumber(fields[4])
   local oldest = callFixingType('ZRANGE', key, 0, 1, 'WITHSCORES')
 
-  if #oldest == 0 or now < reported or now - reported > LONG_OUTAGE * recovery or part.unstamped > reported then
+  if #oldest == 0 or now < reported or now - reported > LONG_OUTAGE * recovery or part.shared.unstamped > reported then
     partial = math.max(partial, now + recovery)
   end
   -- Nodes that report at different intervals drop each other from the roster.
   if lastBound and lastBound ~= bound then partial = math.max(partial, now + math.max(bound, lastBound) + recovery) end
   if now - reported > bound or resumed > now then resumed = now end
-  redis.call('HSET', part.record, 'reported', int(now), 'resumed', int(resumed), 'partial', int(partial), 'bound', int(bound))
+  call('HSET', part.record, 'reported', int(now), 'resumed', int(resumed), 'partial', int(partial), 'bound', int(bound))
 
   -- A node is dropped only for a silence during which others were heard.
   local silentSince = now - bound - recovery
   if #oldest > 0 and tonumber(oldest[2]) < silentSince and now - resumed >= recovery then
-    redis.call('ZREMRANGEBYSCORE', key, '-inf', int(silentSince))
-    oldest = redis.call('ZRANGE', key, 0, 1, 'WITHSCORES')
+    call('ZREMRANGEBYSCORE', key, '-inf', int(silentSince))
+    oldest = call('ZRANGE', key, 0, 1, 'WITHSCORES')
   end
-  redis.call('ZADD', key, int(math.max(math.min(cleanAt, now), now - bound)), node)
-  redis.call('PEXPIRE', key, int(bound + recovery + ROSTER_LIFE))
+  call('ZADD', key, int(math.max(math.min(cleanAt, now), now - bound)), node)
+  call('PEXPIRE', key, int(bound + recovery + ROSTER_LIFE))
 
   local other = tonumber(oldest[oldest[1] == node and 4 or 2] or now)
   return math.abs(now - other), partial <= now

@@ -11,7 +11,7 @@
 local recordKey = KEYS[1]
 local claims = ARGV[1]
 local channelPrefix = ARGV[2] -- these four are as in invalidate.lua
-local slot = tonumber(ARGV[3])
+local slot = ARGV[3]
 local schema = ARGV[4]
 local replicaLag = tonumber(ARGV[5])
 local op = ARGV[6] -- "update" or "delete"
@@ -42,7 +42,7 @@ if step == 'begin' then return begin(life) end
 local marksKey = keyOf(part, 'writing', name)
 local stillMarked = step == 'end' and callFixingType('ZREM', marksKey, token) == 1
 local otherMarks = callFixingType('ZCOUNT', marksKey, int(millis()), '+inf')
-local version = tonumber(redis.call('MGET', keyOf(part, 'version', name))[1] or 0) or 0
+local version = tonumber(call('MGET', keyOf(part, 'version', name))[1] or 0) or 0
 local alone = stillMarked and otherMarks == 0 and beganEpoch == part.epoch and version == beganSeq
 
 -- A Set may arrive late, after a newer write and with its caller gone. It is surely
