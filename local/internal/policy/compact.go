@@ -39,8 +39,11 @@ func (p *Policy) Renumber(id, to uint32) {
 func (p *Policy) Trim(last uint32) {
 	length := min(len(p.nodes), int(heads)+int(last)+1)
 	room := max(length, int(heads)+p.reserved())
-	p.nodes = cut(p.nodes, length, room)
-	p.weights = cut(p.weights, length, room)
+	if p.memory != nil {
+		p.nodes, p.weights = p.nodes[:length], p.weights[:length]
+	} else {
+		p.nodes, p.weights = cut(p.nodes, length, room), cut(p.weights, length, room)
+	}
 	if p.lfu != nil {
 		p.lfu.uses = cut(p.lfu.uses, min(length, len(p.lfu.uses)), length)
 	}
@@ -49,8 +52,8 @@ func (p *Policy) Trim(last uint32) {
 	}
 
 	old := p.popularity
-	p.popularity = newPopularity(old.door != nil)
-	p.popularity.resize(sketchFor(p.count))
+	p.popularity = newPopularity(old.door != nil, old.lean)
+	p.popularity.resize(old.sketchFor(p.count))
 	for _, n := range p.nodes[heads:] {
 		if n.segment() != nowhere {
 			p.popularity.raise(n.hash, old.estimate(n.hash))

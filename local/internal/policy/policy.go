@@ -36,6 +36,13 @@ type Config struct {
 	Capacity   int   // entries to make room for
 	Weighted   bool  // entries may weigh other than 1
 	Doorkeeper bool
+
+	// Memory, if it is set, holds the arrays by ID in place of the Go heap. It
+	// must be zeroed and aligned for an int64, and [MemoryFor] gives its size.
+	// Such a policy is weighted.
+	Memory []byte
+	// Lean keeps the sketch of a small cache in proportion to its entries.
+	Lean bool
 }
 
 // Policy is not safe for concurrent use. IDs are positive.
@@ -57,11 +64,11 @@ type Policy struct {
 
 // New returns an empty policy.
 func New(c Config) *Policy {
-	p := &Policy{kind: c.Kind, windowShare: startShare, capacity: c.Capacity, popularity: newPopularity(c.Doorkeeper)}
+	p := &Policy{kind: c.Kind, windowShare: startShare, capacity: c.Capacity, popularity: newPopularity(c.Doorkeeper, c.Lean)}
 	if c.Kind == LFU {
 		p.lfu = &lfu{runEnds: map[uint32]uint32{}}
 	}
-	p.init(c.Weighted, c.Capacity)
+	p.init(c)
 	p.SetMax(c.Max)
 	return p
 }

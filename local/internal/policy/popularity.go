@@ -25,9 +25,11 @@ type popularity struct {
 	door   *sketch.Doorkeeper // nil if not in use
 	uses   int                // since the last halving
 	keys   int                // taken in so far, up to firstKeys
+	lean   bool               // Config.Lean
 }
 
-func newPopularity(doorkeeper bool) (p popularity) {
+func newPopularity(doorkeeper, lean bool) (p popularity) {
+	p.lean = lean
 	if doorkeeper {
 		p.door = &sketch.Doorkeeper{}
 	}
@@ -35,13 +37,16 @@ func newPopularity(doorkeeper bool) (p popularity) {
 	return p
 }
 
-func sketchFor(entries int) int {
+func (p *popularity) sketchFor(entries int) int {
+	if p.lean {
+		return max(minSketch, entries-entries/8)
+	}
 	return max(minSketch, min(entries*roominess, roomySketch), entries-entries/8)
 }
 
 // fit makes room for a new key in a cache of that many entries.
 func (p *popularity) fit(entries int) {
-	switch need := sketchFor(entries); {
+	switch need := p.sketchFor(entries); {
 	case need <= p.sketch.Capacity():
 	case p.keys < firstKeys && p.sketch.Capacity() == firstSketch:
 		p.keys++

@@ -1,0 +1,135 @@
+package offheap
+
+import (
+	"slices"
+
+	"github.com/tiercache/tiercache/local/internal/mapped"
+	"github.com/tiercache/tiercache/local/internal/policy"
+)
+
+const (
+	// idBytes is the most bookkeeping that an ID brings with it: 24 bytes in the
+	// policy's arrays, 16 in the index, 14 in the sketch and 6 in the history.
+	idBytes = 60
+	// baseBytes is the bookkeeping of a shard with no entries.
+	baseBytes = 16 << 10
+
+	// Uses reach the policy in batches, whose cache misses overlap.
+	useBatch = 64
+
+	// Uses only serve to choose what to evict. So all are recorded as long as
+	// insertions earn credit, and without it one in useSample.
+	creditPerInsert = 32
+	maxCredit       = 1 << 12
+	useSample       = 16
+)
+
+// A ledger gives each of a shard's entries an ID, and keeps the policy told of them.
+type ledger struct {
+	credit  int
+	skipped uint
+	waiting int
+	uses    [useBatch]uint32
+
+	policy *policy.Policy
+	memory []byte // the policy's
+	lastID uint32
+	free   []uint32 // the IDs up to lastID that no entry has
+}
+
+// open readies the ledger of a shard with the given budget.
+func (l *ledger) open(budget int) (err error) {
+	if mapped.Supported { // or else the policy's arrays had better grow as they are needed
+		l.memory, err = mapped.New(policy.MemoryFor(budget / idBytes))
+	}
+	l.clear()
+	return err
+}
+
+// clear forgets every entry.
+func (l *ledger) clear() {
+	if l.policy != nil && l.memory != nil {
+		for id := range l.lastID {
+			l.policy.Remove(id + 1) // a new policy needs the memory to hold no entry
+		}
+		mapped.Release(l.memory)
+	}
+	*l = ledger{
+		credit: maxCredit, memory: l.memory,
+		policy: policy.New(policy.Config{Max: 1, Weighted: true, Lean: true, Memory: l.memory}),
+	}
+}
+
+// bytes returns the memory that the shard's bookkeeping may be taking.
+func (l *ledger) bytes() int { return baseBytes + int(l.lastID)*idBytes }
+
+// use notes a hit or an overwrite.
+func (l *ledger) use(id uint32) {
+	if l.credit > 0 {
+		l.credit--
+	} else if l.skipped++; l.skipped%useSample != 0 {
+		return
+	}
+	l.uses[l.waiting] = id
+	if l.waiting++; l.waiting == useBatch {
+		l.catchUp()
+	}
+}
+
+// catchUp applies the noted uses, as it must before an ID can change hands.
+func (l *ledger) catchUp() {
+	for _, id := range l.uses[:l.waiting] {
+		l.policy.Touch(id)
+	}
+	l.waiting = 0
+}
+
+func (l *ledger) add(hash uint32, weight int) (id uint32) {
+	l.catchUp()
+	if n := len(l.free) - 1; n >= 0 {
+		id, l.free = l.free[n], l.free[:n]
+	} else {
+		l.lastID++
+		id = l.lastID
+	}
+	l.credit = min(l.credit+creditPerInsert, maxCredit)
+	l.policy.Add(id, hash, int64(weight))
+	return id
+}
+
+func (l *ledger) reweigh(id uint32, weight int) {
+	l.use(id)
+	l.catchUp()
+	l.policy.Reweigh(id, int64(weight))
+}
+
+func (l *ledger) remove(id uint32) {
+	l.catchUp()
+	l.policy.Remove(id)
+	l.free = append(l.free, id)
+}
+
+// sparse reports whether most IDs are unused, and take a notable part of the budget.
+func (l *ledger) sparse(budget int) bool {
+	const notable = 64
+	return len(l.free) > l.policy.Len() && len(l.free)*idBytes > budget/notable
+}
+
+// pack gives the entries the lowest IDs, and gives up the memory of the rest.
+func (l *ledger) pack(renumber func(hash, from, to uint32)) {
+	l.catchUp()
+	count := uint32(l.policy.Len())
+	low := slices.DeleteFunc(l.free, func(id uint32) bool { return id > count })
+	for id := l.lastID; len(low) > 0; id-- {
+		if l.policy.Has(id) {
+			renumber(l.policy.Hash(id), id, low[0])
+			l.policy.Renumber(id, low[0])
+			low = low[1:]
+		}
+	}
+	l.lastID, l.free = count, nil
+	l.policy.Trim(count)
+	for _, part := range l.policy.Unused() {
+		mapped.Release(part)
+	}
+}
