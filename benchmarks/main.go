@@ -46,6 +46,10 @@ var sections = []section{
 	{"policies", false, (*session).policies},
 	{"concurrent", true, (*session).concurrent},
 	{"hotkeys", true, (*session).hotKeys},
+	{"offheap-hits", true, (*session).offHeapHits},
+	{"offheap-speed", false, (*session).offHeapSpeed},
+	{"offheap-memory", false, (*session).offHeapMemory},
+	{"offheap-collector", false, (*session).offHeapCollector},
 }
 
 func main() {

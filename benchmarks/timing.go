@@ -31,6 +31,11 @@ type operation func(c caches.Cache[string], i int)
 // On one core it counts the process's processor time where the system has it.
 // That is the same on a quiet machine, and leaves out other processes on a busy one.
 func nanosPerOp(c caches.Cache[string], op operation, cores int, d time.Duration) float64 {
+	return timeWorkers(func() func(int) { return func(i int) { op(c, i) } }, cores, d)
+}
+
+// timeWorkers is nanosPerOp where each goroutine makes its own operation.
+func timeWorkers(worker func() func(i int), cores int, d time.Duration) float64 {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
 	runtime.GC()
 	var done atomic.Int64
@@ -39,11 +44,11 @@ func nanosPerOp(c caches.Cache[string], op operation, cores int, d time.Duration
 	began := time.Now()
 	for g := range cores {
 		wg.Go(func() {
-			first := g * span / cores
+			op, first := worker(), g*span/cores
 			i := first
 			for ; i == first || time.Since(began) < d; i += batch {
 				for j := range batch {
-					op(c, i+j)
+					op(i + j)
 				}
 			}
 			done.Add(int64(i - first))
