@@ -46,7 +46,7 @@ func storeNames() (names []string) {
 // offHeapHits measures hit rates at equal budgets. The traces have too few keys
 // to fill one, so each key stands for as many as give the trace's usual cache size.
 func (s *session) offHeapHits() error {
-	for _, size := range []int{valueBytes, 1024, 4096} {
+	for _, size := range []int{valueBytes, 1024} {
 		t := &report.Table{
 			Title: fmt.Sprintf("Hit rate in %d MiB, with values of %d bytes", storeBudget/mib, size), Corner: "trace, size",
 			Columns: append(storeNames(), "lead"), Decimals: 2,

@@ -25,7 +25,7 @@ func resident() float64 {
 }
 
 // offHeapMemory takes one cache through several sizes of value. Each phase
-// loops over new keys that nearly fill it, which have to displace the old ones.
+// loops over new keys that just overfill it, which have to displace the old ones.
 func (s *session) offHeapMemory() error {
 	const budget, passes = 256 * mib, 12
 	t := &report.Table{
@@ -41,7 +41,7 @@ func (s *session) offHeapMemory() error {
 	defer c.Close()
 	for phase, size := range []int{valueBytes, 4096, 64, 1024, valueBytes} {
 		var buf keyBuffer
-		value, keys, highest := make([]byte, size), budget/(size+keyBytes+96), 0.0
+		value, keys, highest := make([]byte, size), budget/(size+keyBytes+72), 0.0
 		var hits uint64
 		for i := range passes * keys {
 			if i == (passes-1)*keys {

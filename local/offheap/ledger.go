@@ -2,6 +2,7 @@ package offheap
 
 import (
 	"slices"
+	"unsafe"
 
 	"github.com/tiercache/tiercache/local/internal/mapped"
 	"github.com/tiercache/tiercache/local/internal/policy"
@@ -32,18 +33,23 @@ type ledger struct {
 	uses    [useBatch]uint32
 
 	policy *policy.Policy
-	memory []byte // the policy's
+	memory []byte // for the policy and then the free IDs; nil where there is no mmap
+	room   int    // the IDs that memory has room for
 	lastID uint32
 	free   []uint32 // the IDs up to lastID that no entry has
 }
 
 // open readies the ledger of a shard with the given budget.
 func (l *ledger) open(budget int) (err error) {
-	if mapped.Supported { // or else the policy's arrays had better grow as they are needed
-		l.memory, err = mapped.New(policy.MemoryFor(budget / idBytes))
+	if mapped.Supported { // or else the arrays had better grow as they are needed
+		l.room = budget / idBytes
+		l.memory, err = mapped.New(aligned(policy.MemoryFor(l.room)) + l.room*int(unsafe.Sizeof(l.lastID)))
+	}
+	if err != nil {
+		return err
 	}
 	l.clear()
-	return err
+	return nil
 }
 
 // clear forgets every entry.
@@ -55,10 +61,15 @@ func (l *ledger) clear() {
 		mapped.Release(l.memory)
 	}
 	*l = ledger{
-		credit: maxCredit, memory: l.memory,
-		policy: policy.New(policy.Config{Max: 1, Weighted: true, Lean: true, Memory: l.memory}),
+		credit: maxCredit, memory: l.memory, room: l.room,
+		policy: policy.New(policy.Config{Max: 1, Weighted: true, Lean: true, Memory: l.memory, Capacity: l.room}),
+	}
+	if l.memory != nil {
+		l.free = unsafe.Slice((*uint32)(unsafe.Pointer(&l.freeMemory()[0])), l.room)[:0]
 	}
 }
+
+func (l *ledger) freeMemory() []byte { return l.memory[aligned(policy.MemoryFor(l.room)):] }
 
 // bytes returns the memory that the shard's bookkeeping may be taking.
 func (l *ledger) bytes() int { return baseBytes + int(l.lastID)*idBytes }
@@ -127,9 +138,11 @@ func (l *ledger) pack(renumber func(hash, from, to uint32)) {
 			low = low[1:]
 		}
 	}
-	l.lastID, l.free = count, nil
+	l.lastID, l.free = count, l.free[:0]
 	l.policy.Trim(count)
-	for _, part := range l.policy.Unused() {
-		mapped.Release(part)
+	if l.memory != nil {
+		for _, part := range append(l.policy.Unused(), l.freeMemory()) {
+			mapped.Release(part)
+		}
 	}
 }

@@ -39,7 +39,7 @@ func (p *Policy) Renumber(id, to uint32) {
 func (p *Policy) Trim(last uint32) {
 	length := min(len(p.nodes), int(heads)+int(last)+1)
 	room := max(length, int(heads)+p.reserved())
-	if p.memory != nil {
+	if p.inPlace {
 		p.nodes, p.weights = p.nodes[:length], p.weights[:length]
 	} else {
 		p.nodes, p.weights = cut(p.nodes, length, room), cut(p.weights, length, room)
@@ -51,12 +51,17 @@ func (p *Policy) Trim(last uint32) {
 		p.history.fit(p.count)
 	}
 
-	old := p.popularity
-	p.popularity = newPopularity(old.door != nil, old.lean)
-	p.popularity.resize(old.sketchFor(p.count))
-	for _, n := range p.nodes[heads:] {
+	pop, estimates := &p.popularity, make([]uint8, len(p.nodes))
+	for i, n := range p.nodes {
 		if n.segment() != nowhere {
-			p.popularity.raise(n.hash, old.estimate(n.hash))
+			estimates[i] = uint8(pop.estimate(n.hash))
+		}
+	}
+	pop.restart(pop.door != nil, p.inPlace)
+	pop.resize(pop.sketchFor(p.count))
+	for i, n := range p.nodes {
+		if estimates[i] > 0 {
+			pop.raise(n.hash, int(estimates[i]))
 		}
 	}
 }

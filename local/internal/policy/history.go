@@ -27,6 +27,7 @@ type history struct {
 	entries int // the size of cache that the tables were made for
 	records []record
 	recent  [neither][]uint16 // fingerprints of the last few to leave by each side
+	inPlace bool              // the tables have room for any size
 }
 
 // fingerprint is never zero, and fits in 15 bits. It mixes the whole hash,
@@ -35,7 +36,7 @@ func fingerprint(hash uint32) uint16 { return max(uint16(hash*0x9e3779b1>>17), 1
 
 func slot[T any](table []T, hash uint32) *T { return &table[uint64(hash)*uint64(len(table))>>32] }
 
-func (h *history) inUse() bool { return h.records != nil }
+func (h *history) inUse() bool { return len(h.records) > 0 }
 
 // fit sizes the tables for a cache of that many entries, forgetting all if they are far off.
 func (h *history) fit(entries int) {
@@ -43,10 +44,22 @@ func (h *history) fit(entries int) {
 		return
 	}
 	h.entries = entries
-	h.records = make([]record, int(float64(entries)*recordsPerEntry)+1)
+	h.records = renew(h.records, recordsFor(entries), h.inPlace)
 	for s := range h.recent {
-		h.recent[s] = make([]uint16, int(float64(entries)*recentPerEntry)+1)
+		h.recent[s] = renew(h.recent[s], recentFor(entries), h.inPlace)
 	}
+}
+
+func recordsFor(entries int) int { return int(float64(entries)*recordsPerEntry) + 1 }
+func recentFor(entries int) int  { return int(float64(entries)*recentPerEntry) + 1 }
+
+// renew returns an empty table of n slots.
+func renew[T any](table []T, n int, inPlace bool) []T {
+	if !inPlace {
+		return make([]T, n)
+	}
+	clear(table[:n])
+	return table[:n]
 }
 
 func (h *history) remember(hash uint32, from side, usedAt tick) {

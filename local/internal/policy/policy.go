@@ -37,9 +37,9 @@ type Config struct {
 	Weighted   bool  // entries may weigh other than 1
 	Doorkeeper bool
 
-	// Memory, if it is set, holds the arrays by ID in place of the Go heap. It
-	// must be zeroed and aligned for an int64, and [MemoryFor] gives its size.
-	// Such a policy is weighted.
+	// Memory, if it is set, holds the arrays in place of the Go heap, for IDs up
+	// to Capacity. [MemoryFor] gives its size. It must be aligned to 64 bytes, and
+	// zero or left by a policy with no entries. Such a policy must be Weighted.
 	Memory []byte
 	// Lean keeps the sketch of a small cache in proportion to its entries.
 	Lean bool
@@ -51,7 +51,8 @@ type Policy struct {
 	kind       Kind
 	lfu        *lfu // nil for the other kinds
 	count      int
-	capacity   int // Config.Capacity
+	capacity   int  // Config.Capacity
+	inPlace    bool // the arrays are in Config.Memory
 	popularity popularity
 	history    history
 
@@ -64,11 +65,18 @@ type Policy struct {
 
 // New returns an empty policy.
 func New(c Config) *Policy {
-	p := &Policy{kind: c.Kind, windowShare: startShare, capacity: c.Capacity, popularity: newPopularity(c.Doorkeeper, c.Lean)}
+	p := &Policy{kind: c.Kind, windowShare: startShare, capacity: c.Capacity, inPlace: c.Memory != nil}
+	if p.inPlace {
+		p.carve(c.Memory, c.Capacity)
+	} else if p.nodes = make([]node, 0, int(heads)+c.Capacity); c.Weighted {
+		p.weights = make([]int64, 0, cap(p.nodes))
+	}
+	p.popularity.lean = c.Lean
+	p.popularity.restart(c.Doorkeeper, p.inPlace)
 	if c.Kind == LFU {
 		p.lfu = &lfu{runEnds: map[uint32]uint32{}}
 	}
-	p.init(c)
+	p.init()
 	p.SetMax(c.Max)
 	return p
 }

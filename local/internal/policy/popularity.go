@@ -28,13 +28,17 @@ type popularity struct {
 	lean   bool               // Config.Lean
 }
 
-func newPopularity(doorkeeper, lean bool) (p popularity) {
-	p.lean = lean
+// restart forgets every count, and goes back to the smallest size.
+func (p *popularity) restart(doorkeeper, inPlace bool) {
+	blocks := p.sketch.Blocks()
+	*p = popularity{lean: p.lean}
+	if inPlace {
+		p.sketch.Use(blocks)
+	}
 	if doorkeeper {
 		p.door = &sketch.Doorkeeper{}
 	}
 	p.resize(firstSketch)
-	return p
 }
 
 func (p *popularity) sketchFor(entries int) int {

@@ -40,15 +40,10 @@ type queues struct {
 	nodes   []node
 	weights []int64 // by node; nil if every entry weighs 1
 	size    [heads]uint64
-	memory  []byte // Config.Memory
 }
 
-func (q *queues) init(c Config) {
-	if q.memory = c.Memory; q.memory != nil {
-		q.nodes, q.weights = arraysIn(q.memory)
-	} else if q.nodes = make([]node, heads, int(heads)+c.Capacity); c.Weighted {
-		q.weights = make([]int64, heads, cap(q.nodes))
-	}
+func (q *queues) init() {
+	q.reach(uint32(heads) - 1)
 	for head := range uint32(heads) {
 		q.nodes[head] = node{prev: head, next: head}
 	}

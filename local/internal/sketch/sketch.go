@@ -14,40 +14,60 @@ const (
 	golden       = 0x9e3779b97f4a7c15 // 2^64 divided by the golden ratio
 )
 
-type block [blockWords]uint64
+// A Block is the counters of a few keys.
+type Block [blockWords]uint64
 
 // Sketch is not safe for concurrent use. Call Grow first.
 type Sketch struct {
-	blocks []block
+	blocks []Block
 }
+
+// BlocksFor returns how many blocks a cache of that many entries needs.
+func BlocksFor(entries int) int { return (entries + keysPerBlock - 1) / keysPerBlock }
+
+// Use empties the sketch, and has it grow within room's capacity for as long as it can.
+func (s *Sketch) Use(room []Block) { s.blocks = room[:0] }
+
+// Blocks returns the sketch's memory.
+func (s *Sketch) Blocks() []Block { return s.blocks }
 
 // Capacity returns the size of cache that the sketch is large enough for.
 func (s *Sketch) Capacity() int { return len(s.blocks) * keysPerBlock }
 
 // Grow makes the sketch large enough for a cache of that many entries. No estimate changes.
 func (s *Sketch) Grow(entries int) {
-	s.blocks = stretch(s.blocks, (entries+keysPerBlock-1)/keysPerBlock)
+	s.blocks = stretch(s.blocks, BlocksFor(entries))
 }
 
 // stretch repeats each cell until there are at least n. A hash picks its cell
 // in proportion to its value, so it finds a copy of the cell that it had.
 func stretch[T any](cells []T, n int) []T {
 	if len(cells) == 0 {
-		return make([]T, max(n, 1))
+		cells = lengthen(cells, max(n, 1))
+		clear(cells)
+		return cells
 	}
 	if n <= len(cells) {
 		return cells
 	}
 	factor := (n + len(cells) - 1) / len(cells)
-	stretched := make([]T, factor*len(cells))
-	for i := range stretched {
+	stretched := lengthen(cells, factor*len(cells))
+	for i := len(stretched) - 1; i >= 0; i-- { // from the end, since the two may share their memory
 		stretched[i] = cells[i/factor]
 	}
 	return stretched
 }
 
+// lengthen returns n cells, which are those of the old slice if it has the room.
+func lengthen[T any](cells []T, n int) []T {
+	if n <= cap(cells) {
+		return cells[:n]
+	}
+	return make([]T, n)
+}
+
 // locate returns the key's block, and bits that choose its counters there: five for each.
-func (s *Sketch) locate(hash uint32) (*block, uint64) {
+func (s *Sketch) locate(hash uint32) (*Block, uint64) {
 	return &s.blocks[uint64(hash)*uint64(len(s.blocks))>>32], uint64(hash) * golden >> 44
 }
 
