@@ -39,6 +39,13 @@ func mix(s *site) []traffic {
 			o.Filter, o.Consistency.ReplicaLag = filterOf(db, itself), db.lag
 		}),
 
+		// With so few objects, most hits come from off the heap.
+		intWorkload(s, "offheap", 0, func(o *options, db *database) {
+			tagged(o)
+			o.LoadMany, o.MaxEntries, o.OffHeapBytes = manyLoader(db, itself, itself), 2, 1<<20
+			o.Consistency.SweepInterval = 4 * shortBound
+		}),
+
 		guardedWorkload(s, "guarded"),
 	}
 }

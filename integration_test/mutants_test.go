@@ -50,6 +50,10 @@ var mutants = []mutant{
 		old: "tx != nil && mode&private == 0 {", new: "tx != nil && false {",
 	},
 	{
+		name: "a write leaves the off-heap entry", file: "tiered/internal/engine/state/write.go",
+		old: "s.outdatePackedLocked(w.Name, at)", new: "",
+	},
+	{
 		name: "a transaction leaves no marks", file: "remote/scripts/mark.lua",
 		old: "tonumber(ARGV[i + 3])", new: "0",
 		faults: dyingTransactions,

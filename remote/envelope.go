@@ -153,28 +153,13 @@ func (f *Format[V]) Open(name, text string) (v Value[V], err error) {
 	if checksum(name, sealed[:end]) != binary.BigEndian.Uint32(sealed[end:]) {
 		return v, errors.New("wrong checksum")
 	}
-	kind, payload := sealed[len(tags)+1], sealed[len(tags)+2:end:end]
+	body := sealed[len(tags)+1 : end]
 	v.Origin, tags = cutOrigin(tags)
 	if v.Tags, err = parseTags(tags); err != nil {
 		return v, err
 	}
-	switch kind {
-	case kindNotFound:
-		v.NotFound = true
-		return v, nil
-	case kindZstd:
-		if payload, err = f.expand(payload); err != nil {
-			return v, err
-		}
-	case kindPlain:
-	default:
-		return v, errEnvelope
-	}
-	v.Bytes = len(payload)
-	if v.Value, err = f.codec.Unmarshal(payload); err != nil {
-		return v, fmt.Errorf("codec %s: %w", f.codec.Name(), err)
-	}
-	return v, nil
+	err = f.OpenBody(body, &v)
+	return v, err
 }
 
 func (f *Format[V]) expand(packed []byte) ([]byte, error) {

@@ -17,7 +17,7 @@ func configOf[K comparable, V any](o *Options[K, V], keys keyCodec[K]) *config.C
 	cfg := &config.Config{
 		Name: o.Name, Redis: o.Redis, NotFound: o.NotFound, Logger: o.Logger, Observers: observersOf(o.Name, o.Observers),
 		KeyType: reflect.TypeFor[K](), ValueType: reflect.TypeFor[V](), HasKeyFunc: o.Key != nil, KeyFunc: o.Key,
-		MaxEntries: o.MaxEntries, MaxBytes: o.MaxBytes,
+		MaxEntries: o.MaxEntries, MaxBytes: o.MaxBytes, OffHeapBytes: o.OffHeapBytes,
 		LocalTTL: o.LocalTTL, RemoteTTL: o.RemoteTTL, NotFoundTTL: o.NotFoundTTL, MaxStaleness: o.MaxStaleness,
 		Values: config.Values{CompressAbove: o.Values.CompressAbove, HotTTL: o.Values.HotTTL},
 		Loader: config.Loader{

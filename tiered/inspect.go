@@ -58,8 +58,8 @@ func (c *Cache[K, V]) describe(to *Copy[V], held *read.Copy) {
 	}
 }
 
-// Keys lists the keys in this node's local tier, in no order. It counts as no
-// use, and the loop may call the cache.
+// Keys lists the keys in this node's local tier, in no order, without those that
+// are only off the heap. It counts as no use, and the loop may call the cache.
 func (c *Cache[K, V]) Keys() iter.Seq[K] {
 	return func(yield func(K) bool) {
 		c.state.EachKey(func(k *state.Key) bool { return yield(c.keys.decode(k)) })

@@ -49,6 +49,12 @@ type Options[K comparable, V any] struct {
 	// in place of MaxEntries.
 	MaxBytes int64
 
+	// OffHeapBytes, from 1 MiB to 1 TiB, extends the local tier with encoded
+	// values outside the Go heap, under the same promise and the same LocalTTL. A
+	// hit there costs a decoding, and no round trip. It takes up to 1.1 times this
+	// much memory, which GOMEMLIMIT does not count. Zero means none.
+	OffHeapBytes int64
+
 	// LocalTTL is the longest that a value stays in the local tier. Zero means
 	// 5 minutes. Every TTL is shortened at random by up to a tenth.
 	LocalTTL time.Duration

@@ -16,6 +16,7 @@ type Stats struct {
 	StaleServed   uint64 // misses answered under Loader.StaleOnError
 	Fallbacks     uint64 // misses answered by Loader.Fallback
 	FilterDenials uint64 // keys that the Bloom filter ruled out
+	OffHeapReads  uint64 // values decoded from the off-heap tier, for Warm too; one that answers is a local hit
 
 	// The database.
 	Loads           uint64        // calls of Load and LoadMany, audits included
@@ -44,18 +45,21 @@ type Stats struct {
 	PublishErrors uint64 // writes that Redis refused to publish
 
 	// Messages and sweeps.
-	Messages        uint64        // writes heard, this node's own too
-	PropagationTime time.Duration // their delays, added up
-	BadMessages     uint64        // garbage on the channels
-	Gaps            uint64        // times that messages were found missing
-	Subscriptions   uint64        // times that the subscription was made
-	Sweeps          uint64        // sweeps finished
-	SweepRepairs    uint64        // outdated entries that they dropped
-	Evictions       uint64        // entries that the size bound pushed out
+	Messages         uint64        // writes heard, this node's own too
+	PropagationTime  time.Duration // their delays, added up
+	BadMessages      uint64        // garbage on the channels
+	Gaps             uint64        // times that messages were found missing
+	Subscriptions    uint64        // times that the subscription was made
+	Sweeps           uint64        // sweeps finished
+	SweepRepairs     uint64        // outdated entries that they dropped
+	Evictions        uint64        // entries that the size bound pushed out
+	OffHeapEvictions uint64        // the same, for the off-heap tier
 
 	// Now.
 	Entries        int           // in the local tier, expired ones too until the next sweep
 	Bytes          int64         // what they weigh, if MaxBytes is set
+	OffHeapEntries int           // in the off-heap tier, expired and void ones too until they are swept
+	OffHeapBytes   int64         // what they count against Options.OffHeapBytes
 	DeferredNow    int           // writes that wait for Redis
 	ProofAge       time.Duration // of the oldest partition's proof; past MaxStaleness, hits need checks
 	Partitions     int           // zero without Redis
@@ -87,6 +91,9 @@ func statsOf(e *engine.Engine) Stats {
 		Messages: n.Messages.Load(), PropagationTime: time.Duration(n.PropagationTime.Load()),
 		BadMessages: n.BadMessages.Load(), Gaps: n.Gaps.Load(), Subscriptions: n.Subscriptions.Load(),
 		Sweeps: n.Sweeps.Load(), SweepRepairs: n.SweepRepairs.Load(), Evictions: now.Evictions,
+
+		OffHeapReads: n.OffHeapReads.Load(), OffHeapEvictions: now.OffHeap.Evictions,
+		OffHeapEntries: now.OffHeap.Entries, OffHeapBytes: now.OffHeap.Bytes,
 
 		Entries: now.Entries, Bytes: now.Bytes, DeferredNow: now.Deferred, ProofAge: now.ProofAge,
 		Partitions: now.Partitions, PartitionsDown: now.Down,

@@ -87,8 +87,8 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 	stateConfig := state.Config{
 		MaxEntries: cfg.MaxEntries, MaxBytes: cfg.MaxBytes, IntegerKeyBits: cfg.IntegerKeyBits(), ValueSize: int64(cfg.ValueType.Size()),
 		Bound: cfg.MaxStaleness, HotTTL: cfg.Values.HotTTL, StaleOnError: cfg.Loader.StaleOnError, ReplicaLag: cfg.Consistency.ReplicaLag,
-		FirstContact: max(cfg.MaxStaleness, 2*watch.FirstContact),
-		Partitions:   1, MaxDeferred: cfg.Remote.MaxDeferred, WakeSweep: wake.Sweep,
+		OffHeapBytes: cfg.OffHeapBytes, FirstContact: max(cfg.MaxStaleness, 2*watch.FirstContact),
+		Partitions: 1, MaxDeferred: cfg.Remote.MaxDeferred, WakeSweep: wake.Sweep,
 	}
 	if cfg.Redis != nil {
 		if err := e.connect(watcher); err != nil {
@@ -103,7 +103,7 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 		}
 	}
 	if e.State, err = state.New(stateConfig); err != nil {
-		return fmt.Errorf("tiered: Options.MaxEntries or Options.MaxBytes: %w", err)
+		return fmt.Errorf("tiered: Options.MaxEntries, Options.MaxBytes or Options.OffHeapBytes: %w", err)
 	}
 	watcher.State = e.State
 

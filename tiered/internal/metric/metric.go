@@ -52,6 +52,8 @@ func samples(s tiered.Stats, h tiered.Health) []Sample {
 		gauge("problems", len(h.Problems), "Problems that the health call lists."),
 		gauge("entries", s.Entries, "Entries in the local tier."),
 		Sample{Info{"size", Bytes, "What the local tier weighs, if it is bounded by bytes."}, true, "", float64(s.Bytes)},
+		gauge("offheap_entries", s.OffHeapEntries, "Entries in the off-heap tier."),
+		Sample{Info{"offheap_size", Bytes, "What the off-heap tier's entries count against its budget."}, true, "", float64(s.OffHeapBytes)},
 		gauge("pending_writes", s.DeferredNow, "Writes that wait for Redis."),
 		Sample{Info{"proof_age", Seconds, "Time since the node last proved that it had heard every write."}, true, "", s.ProofAge.Seconds()},
 		gauge("partitions", s.Partitions, "Partitions in Redis; 0 for a cache without Redis."),
@@ -103,6 +105,8 @@ func counters(s tiered.Stats) []Sample {
 		counter("sweeps", s.Sweeps, "Sweeps finished."),
 		counter("sweep_repairs", s.SweepRepairs, "Outdated entries that sweeps dropped."),
 		counter("evictions", s.Evictions, "Entries that the size bound pushed out."),
+		counter("offheap_reads", s.OffHeapReads, "Values decoded from the off-heap tier."),
+		counter("offheap_evictions", s.OffHeapEvictions, "Entries that the off-heap tier's budget pushed out."),
 	}
 }
 

@@ -39,7 +39,7 @@ type Config struct {
 	Naming  uint32
 
 	MaxEntries                                     int
-	MaxBytes                                       int64
+	MaxBytes, OffHeapBytes                         int64
 	LocalTTL, RemoteTTL, NotFoundTTL, MaxStaleness time.Duration
 
 	Values      Values
@@ -51,6 +51,9 @@ type Config struct {
 	Logger    *slog.Logger
 	Observers []report.Observer
 }
+
+// Decodes reports whether a caller can be given a value that has been through the codec.
+func (o *Config) Decodes() bool { return o.Redis != nil || o.OffHeapBytes > 0 }
 
 // Values is tiered.ValueOptions.
 type Values struct {

@@ -49,6 +49,7 @@ func (o *Config) Validate() error {
 	p.addIf(o.MaxEntries > 0 && o.MaxBytes > 0, "MaxBytes", "and Options.MaxEntries cannot both be set")
 	setting(&p, "MaxBytes", &o.MaxBytes, 0)
 	setting(&p, "MaxEntries", &o.MaxEntries, 10_000)
+	p.addIf(o.OffHeapBytes != 0 && (o.OffHeapBytes < 1<<20 || o.OffHeapBytes > 1<<40), "OffHeapBytes", "must be zero, or from 1 MiB to 1 TiB, not %d", o.OffHeapBytes)
 	p.duration("LocalTTL", &o.LocalTTL, 5*time.Minute)
 	p.duration("RemoteTTL", &o.RemoteTTL, time.Hour)
 	if o.NotFoundTTL != NoCache {
@@ -57,7 +58,7 @@ func (o *Config) Validate() error {
 	p.addIf(o.MaxStaleness > 0 && o.MaxStaleness < minStaleness, "MaxStaleness", "must be at least %v, not %v", minStaleness, o.MaxStaleness)
 	p.duration("MaxStaleness", &o.MaxStaleness, time.Second)
 
-	o.Values.validate(&p, o.Redis != nil, o.MaxBytes > 0)
+	o.Values.validate(&p, o.Decodes(), o.MaxBytes > 0)
 	o.Loader.validate(&p)
 	o.Consistency.validate(&p, o.Redis != nil)
 	o.Remote.validate(&p)
@@ -65,11 +66,11 @@ func (o *Config) Validate() error {
 	return errors.Join(p...)
 }
 
-func (o *Values) validate(p *problems, hasRedis, byBytes bool) {
+func (o *Values) validate(p *problems, decodes, byBytes bool) {
 	setting(p, "Values.CompressAbove", &o.CompressAbove, 0)
 	p.duration("Values.HotTTL", &o.HotTTL, 0)
 	p.addIf(o.Size != nil && !byBytes, "Values.Size", "needs Options.MaxBytes")
-	if encodes := hasRedis || byBytes && o.Size == nil; encodes && o.CheckCodec != nil {
+	if encodes := decodes || byBytes && o.Size == nil; encodes && o.CheckCodec != nil {
 		err := o.CheckCodec()
 		p.addIf(err != nil, "Values.Codec", "(%s) would lose data: %w", o.Codec.Name(), err)
 	}

@@ -21,6 +21,9 @@ type Answer struct {
 
 // Get reads one key.
 func (r *Reader) Get(ctx context.Context, k state.Key, mode Mode) Answer {
+	if e := r.offHeapHit(ctx, &k, mode); e != nil {
+		return r.answer(ctx, &k, state.Outcome{Entry: e, Source: state.SourceLocal})
+	}
 	var out [1]state.Outcome
 	if err := r.Read(ctx, []state.Key{k}, mode&(Checked|CachedOnly), out[:]); err != nil {
 		r.failed(ctx, err)
@@ -62,7 +65,7 @@ func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answ
 	wrote := func(tags []string) bool {
 		return within.Transaction() != nil && within.Transaction().Wrote(r.Config.Name, k.Name, tags)
 	}
-	if e := r.State.StaleOnError(k); e != nil && !wrote(e.Tags) {
+	if e := r.staleOnError(k); e != nil && !wrote(e.Tags) {
 		within.Load().Read(0)
 		counts.StaleServed.Add(1)
 		a := r.Serve(ctx, e, state.SourceStale)

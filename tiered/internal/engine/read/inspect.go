@@ -25,7 +25,7 @@ func (r *Reader) Inspect(keys []state.Key) (local, inRedis []Copy, err error) {
 	trusted, queries := make([]bool, len(keys)), make([]remote.Query, len(keys))
 	for i := range keys {
 		var e *state.Entry
-		if e, local[i].Fresh, trusted[i] = r.State.Inspect(&keys[i]); e != nil {
+		if e, local[i].Fresh, trusted[i] = r.inspectLocal(&keys[i]); e != nil {
 			local[i] = Copy{
 				Cached: true, Fresh: local[i].Fresh, Value: e.Value, Version: e.Version,
 				Age: r.State.Age(e), TTL: max(e.ExpiresAt-r.State.Now(), 1),

@@ -60,12 +60,14 @@ func (r *Reader) Read(ctx context.Context, keys []state.Key, mode Mode, out []st
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	unpacked := r.unpack(keys)
 	if !r.Tasks.Begin() {
 		return errs.ErrClosed
 	}
 
 	// Each key gets a fresh entry, another read's flight or a flight of its own.
 	q := r.newRequest(ctx, mode)
+	q.read.Unpacked = unpacked
 	r.State.BeginRead(q.read, keys, out)
 	if refresh := q.read.Refresh; refresh != nil {
 		r.refresh(q, refresh)

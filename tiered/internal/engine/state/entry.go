@@ -44,6 +44,7 @@ type Entry struct {
 	Contents
 
 	refreshAt versioning.Instant // guarded by the lock; ExpiresAt if it is not to be refreshed
+	twin      *twin              // guarded by the lock; nil if the off-heap tier was never given it
 }
 
 // Contents is the part of an [Entry] that never changes.
@@ -100,12 +101,15 @@ func (s *State) Age(e *Entry) time.Duration { return max(s.Now()-e.LoadedAt, 0) 
 
 // restamp records a later check.
 func (e *Entry) restamp(asOf versioning.Position, checkedAt versioning.Instant) {
-	stamp := *e.stamp.Load()
+	e.stamp.Store(new(restamped(*e.stamp.Load(), asOf, checkedAt)))
+}
+
+func restamped(stamp versioning.Stamp, asOf versioning.Position, checkedAt versioning.Instant) versioning.Stamp {
 	if !stamp.AsOf.Includes(asOf) {
 		stamp.AsOf = asOf
 	}
 	stamp.CheckedAt = max(stamp.CheckedAt, checkedAt)
-	e.stamp.Store(&stamp)
+	return stamp
 }
 
 // liveLocked returns a key's entry, unless a Clear or a tag has voided it. An
@@ -117,7 +121,7 @@ func (s *State) liveLocked(k *Key) *Entry {
 	}
 	bulk, stamp := &s.parts[k.Partition].bulk, e.stamp.Load()
 	if bulk.Void(stamp, e.Tags) {
-		s.index.delete(k)
+		s.dropLocked(k)
 		return nil
 	}
 	if stamp.Tick != bulk.Tick() {
@@ -158,11 +162,12 @@ func (s *State) StaleOnError(k *Key) *Entry {
 // whether that dropped the entry. If the entry has left the local tier
 // meanwhile, the verdict is out of date and changes nothing.
 func (s *State) checkedLocked(e *Entry, same bool, at versioning.Position, checkedAt versioning.Instant) (dropped bool) {
+	dropped = s.checkedPackedLocked(e, same, at, checkedAt)
 	if same && s.liveLocked(&e.Key) == e {
 		e.restamp(at, checkedAt)
 	} else if !same && s.index.peek(&e.Key) == e {
 		s.index.delete(&e.Key)
 		return true
 	}
-	return false
+	return dropped
 }

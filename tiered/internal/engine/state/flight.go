@@ -175,8 +175,8 @@ func (s *State) installLocked(f *Flight, e *Entry) {
 		}
 	}
 	if now < e.ExpiresAt {
-		s.index.set(e)
+		s.keepLocked(e)
 	} else {
-		s.index.delete(&e.Key) // the new value is not to be cached, and the old one is outdated
+		s.dropLocked(&e.Key) // the new value is not to be cached, and the old one is outdated
 	}
 }

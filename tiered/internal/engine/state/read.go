@@ -18,6 +18,7 @@ type Read struct {
 	CachedOnly bool                 // it will not load
 	MayRefresh bool                 // it may start a refresh of entries near their end
 	Within     *loads.Call[LoadKey] // the loader that made the read, if one did
+	Unpacked   []*Entry             // nil, or for each key nil or its entry from the off-heap tier
 
 	// BeginRead sets these.
 	Began versioning.Instant
@@ -116,6 +117,9 @@ func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
 	var refresh []*Entry
 	for i := range keys {
 		s.yieldLocked(i)
+		if r.Unpacked != nil {
+			s.promoteLocked(r.Unpacked[i])
+		}
 		e := s.liveLocked(&keys[i])
 		due := e != nil && r.Began >= versioning.Instant(e.due.Load())
 		if due && s.pastHotTTL(e, r.Began) {
@@ -132,6 +136,7 @@ func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
 			refresh = append(refresh, e)
 		}
 	}
+	r.Unpacked = nil // a flight would keep them all alive
 	r.Refresh = s.beginRefreshLocked(refresh, r.Began)
 }
 

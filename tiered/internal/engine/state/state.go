@@ -15,14 +15,16 @@ import (
 
 	"github.com/tiercache/tiercache/internal/hotkeys"
 	"github.com/tiercache/tiercache/invalidation"
+	"github.com/tiercache/tiercache/local/offheap"
 	"github.com/tiercache/tiercache/tiered/internal/engine/tasks"
 	"github.com/tiercache/tiercache/versioning"
 )
 
 // Config is what the state needs to know of a cache's options.
 type Config struct {
-	MaxEntries int
-	MaxBytes   int64 // if it is set, MaxEntries is ignored
+	MaxEntries   int
+	MaxBytes     int64 // if it is set, MaxEntries is ignored
+	OffHeapBytes int64 // zero for no off-heap tier
 	// IntegerKeyBits is the width of integer keys, or zero if entries are indexed by name.
 	IntegerKeyBits int
 	// ValueSize is the size of the value type, without what it points to.
@@ -56,6 +58,8 @@ type State struct {
 	meter  *hotkeys.Meter
 	born   time.Time // the zero of every Instant
 	cfg    Config
+
+	offHeap offHeapTier
 
 	unusable atomic.Uint64 // entries that a hit found and could not use
 
@@ -101,7 +105,7 @@ type publishedProof struct {
 var Standalone = versioning.Position{Epoch: 1, Term: 1, Seq: 1}
 
 // New returns the state of a node that has cached nothing and heard nothing.
-// It fails only for a bad size.
+// It fails only for a bad size, or if the system refuses the off-heap memory.
 func New(cfg Config) (*State, error) {
 	index, err := newIndex(cfg)
 	if err != nil {
@@ -110,6 +114,11 @@ func New(cfg Config) (*State, error) {
 	s := &State{
 		index: index, meter: hotkeys.NewMeter(), born: time.Now(), cfg: cfg, parts: make([]partition, cfg.Partitions),
 		flights: map[string]*Flight{}, deferred: invalidation.NewQueue(cfg.Partitions, cfg.MaxDeferred),
+	}
+	if cfg.OffHeapBytes > 0 {
+		if s.offHeap.store, err = offheap.New(offheap.Options{MaxBytes: cfg.OffHeapBytes}); err != nil {
+			return nil, err
+		}
 	}
 	if cfg.Redis == nil {
 		s.marks = newLocalMarks()
@@ -128,6 +137,9 @@ func (s *State) Close() {
 	s.unlock()
 	s.index.Clear()
 	s.index.Close()
+	if s.HasOffHeap() {
+		_ = s.offHeap.store.Close() // nothing could be done about memory that will not unmap
+	}
 }
 
 // Now reads the node's monotonic clock.

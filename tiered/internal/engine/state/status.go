@@ -2,6 +2,8 @@ package state
 
 import (
 	"time"
+
+	"github.com/tiercache/tiercache/local/offheap"
 )
 
 // Status is the state's part in Stats and Health.
@@ -10,6 +12,7 @@ type Status struct {
 	Evictions uint64
 	Entries   int
 	Bytes     int64 // zero unless the local tier is bounded by bytes
+	OffHeap   offheap.Stats
 
 	// These are zero without Redis.
 	Partitions int
@@ -26,6 +29,9 @@ func (s *State) Status() Status {
 	status := Status{Hits: found.Hits - min(found.Hits, s.unusable.Load()), Evictions: found.Evictions, Entries: s.index.Len()}
 	if s.cfg.MaxBytes > 0 {
 		status.Bytes = s.index.Weight()
+	}
+	if s.HasOffHeap() {
+		status.OffHeap = s.offHeap.store.Stats()
 	}
 	if s.cfg.Redis == nil {
 		return status

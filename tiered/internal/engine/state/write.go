@@ -91,5 +91,6 @@ func (s *State) applyLocked(w versioning.Write, at versioning.Position) {
 		if e := s.index.peekName(w.Name); e != nil && !e.AsOf().Includes(at) {
 			s.index.delete(&e.Key)
 		}
+		s.outdatePackedLocked(w.Name, at)
 	}
 }

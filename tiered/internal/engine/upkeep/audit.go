@@ -98,7 +98,7 @@ func (a *Auditor) equal(cached, loaded state.Value) bool {
 		return cached == loaded
 	}
 	same := deepEqual(cached, loaded)
-	if same || a.Config.Redis == nil {
+	if same || !a.Config.Decodes() {
 		return same
 	}
 	codec := a.Config.Values.Codec

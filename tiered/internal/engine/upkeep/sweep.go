@@ -35,6 +35,8 @@ type Sweeper struct {
 	Report *report.Reporter
 	Tasks  *tasks.Group
 	Wake   tasks.Wakeups
+
+	cursor packedCursor
 }
 
 // Run sweeps at intervals, and soon after a gap or a Clear, until Close.
@@ -42,6 +44,7 @@ func (s *Sweeper) Run() {
 	interval := s.Config.Consistency.SweepInterval
 	timer := time.NewTimer(tasks.Jitter(interval))
 	defer timer.Stop()
+	defer s.cursor.end()
 	var soon <-chan time.Time
 	restUntil := versioning.Never
 	for {
@@ -61,6 +64,7 @@ func (s *Sweeper) Run() {
 
 		start := s.State.Now()
 		outdated, complete := s.sweep(periodic)
+		outdated += s.sweepPacked(periodic)
 		took := s.State.Now() - start
 		s.Report.Swept(outdated, took)
 		soon, restUntil = nil, s.State.Now()+max(sweepRest, sweepRestFactor*took)

@@ -36,10 +36,10 @@ type checkingCodec struct {
 	encoded atomic.Uint64
 }
 
-// codecFor returns the codec that seals a cache's values. Without Redis nothing
-// is ever decoded, so nothing is checked.
+// codecFor returns the codec that seals a cache's values. Where nothing is ever
+// decoded, nothing is checked.
 func codecFor(cfg *config.Config) remote.Codec[state.Value] {
-	if cfg.Redis == nil {
+	if !cfg.Decodes() {
 		return cfg.Values.Codec
 	}
 	c := &checkingCodec{Codec: cfg.Values.Codec}

@@ -76,5 +76,7 @@ func (p *Preparer) entry(k *state.Key, r Row, stamp versioning.Stamp, loadedAt, 
 		refreshAt -= window
 		c.EndsInRedis = endsAt-c.ExpiresAt < window
 	}
-	return p.state.NewEntry(c, stamp, refreshAt, now)
+	e := p.state.NewEntry(c, stamp, refreshAt, now)
+	p.packForOffHeap(e, &r)
+	return e
 }

@@ -44,6 +44,8 @@ type Row struct {
 	Hot bool
 	// Encoded is what Redis is to store, or nil if the row cannot go there.
 	Encoded []byte
+
+	envelope string // that it was decoded from, if it was
 }
 
 // RemoteTTL returns how long Redis is to keep the row, which is zero for not at all.
@@ -71,7 +73,7 @@ func (p *Preparer) Loaded(k *state.Key, v state.Value, hot, forRedis bool, inher
 			r.Tags, r.Origin = withInherited(r.Tags, inherited), p.originOf(k, v, life)
 		}
 		byBytes := p.cfg.MaxBytes > 0
-		if forRedis || byBytes && p.cfg.Values.Size == nil {
+		if forRedis || p.cfg.Redis == nil && p.cfg.OffHeapBytes > 0 || byBytes && p.cfg.Values.Size == nil {
 			r.Encoded, r.Bytes, err = p.format.Seal(k.Name, r.Value)
 		}
 		p.weigh(k, &r)
@@ -103,6 +105,7 @@ func (p *Preparer) Written(k *state.Key, v state.Value) Row {
 func (p *Preparer) Decode(k *state.Key, envelope string) (r Row, err error) {
 	err = loads.Guard("tiered: the codec or Values.Size", func() (err error) {
 		if r.Value, err = p.format.Open(k.Name, envelope); err == nil {
+			r.envelope = envelope
 			p.weigh(k, &r)
 		}
 		return err
