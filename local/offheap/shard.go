@@ -113,9 +113,16 @@ func (s *shard) set(it *item) error {
 	return nil
 }
 
-// weight returns what a record counts against the budget: its share of a segment
-// that is filled with its like. That is more than its size only if it is large.
-func (s *shard) weight(size int) int { return s.layout.segmentBytes / (s.layout.segmentBytes / size) }
+// weight returns what a record counts against the budget. A large one counts as
+// its share of a segment that is filled with its like. What small ones leave
+// unused at the end of a segment is within the log's slack.
+func (s *shard) weight(size int) int {
+	const smallShare = 32
+	if segment := s.layout.segmentBytes; size > segment/smallShare {
+		return segment / (segment / size)
+	}
+	return size
+}
 
 // makeRoomLocked evicts until the shard is within its budget. The entry with the
 // ID newcomer has no record yet, and the result is whether the policy has kept it.
