@@ -50,7 +50,7 @@ func (s *session) cells() []cell {
 
 // replay gets each key and sets it on a miss, and returns the hit rate. The
 // goroutines take turns at the trace. With settle, the upkeep follows each Set.
-func replay(m caches.Maker[int32], cell cell, goroutines int, settle bool) (float64, error) {
+func replay(m caches.Maker[int32, string], cell cell, goroutines int, settle bool) (float64, error) {
 	c, err := m.New(cell.size, 0)
 	if err != nil {
 		return 0, err
@@ -80,14 +80,14 @@ func replay(m caches.Maker[int32], cell cell, goroutines int, settle bool) (floa
 }
 
 // peers returns the caches whose hit rates are compared.
-func peers() []caches.Maker[int32] {
-	makers := append(caches.All[int32](), caches.Local[int32](true))
-	makers[slices.Index(namesOf(makers), "otter")] = caches.Otter[int32](true)
+func peers() []caches.Maker[int32, string] {
+	makers := append(caches.All[int32, string](), caches.Local[int32, string](true))
+	makers[slices.Index(namesOf(makers), "otter")] = caches.Otter[int32, string](true)
 	return makers
 }
 
 // hitRates has a column for each cache, and then for each simulated policy.
-func hitRates(title string, cells []cell, makers []caches.Maker[int32]) (*report.Table, error) {
+func hitRates(title string, cells []cell, makers []caches.Maker[int32, string]) (*report.Table, error) {
 	policies := sim.All()
 	t := &report.Table{Title: title, Corner: "trace, size", Columns: namesOf(makers), Decimals: 2}
 	for _, p := range policies {
@@ -137,10 +137,10 @@ func (s *session) recorded() error {
 
 // policies sets each of the local cache's policies beside the simulated ones.
 func (s *session) policies() error {
-	with := func(name string, policy local.Policy) caches.Maker[int32] {
+	with := func(name string, policy local.Policy) caches.Maker[int32, string] {
 		return caches.LocalWith(name, local.Options[int32, string]{Policy: policy})
 	}
-	makers := []caches.Maker[int32]{
+	makers := []caches.Maker[int32, string]{
 		with("local", local.WTinyLFU), with("local, LRU", local.LRU), with("local, LFU", local.LFU), with("local, FIFO", local.FIFO),
 	}
 	for _, cells := range [][]cell{s.cells(), generatedCells()} {
@@ -170,7 +170,7 @@ func (s *session) concurrent() error {
 	for _, cell := range s.cells() {
 		var rates []float64
 		for i, goroutines := range append([]int{1}, counts...) {
-			rate, err := replay(caches.Local[int32](false), cell, goroutines, i == 0)
+			rate, err := replay(caches.Local[int32, string](false), cell, goroutines, i == 0)
 			if err != nil {
 				return err
 			}

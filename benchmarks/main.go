@@ -38,6 +38,7 @@ type section struct {
 
 var sections = []section{
 	{"speed", false, (*session).speed},
+	{"pointers", false, (*session).pointers},
 	{"scaling", false, (*session).scaling},
 	{"memory", false, (*session).memory},
 	{"flood", false, (*session).flood},

@@ -21,13 +21,13 @@ func liveHeap() float64 {
 // exist beforehand, so only their string headers count.
 func (s *session) memory() error {
 	const extra = largeCache / 4
-	makers, keys := caches.All[string](), makeKeys(largeCache+extra)
+	makers, keys := caches.All[string, string](), makeKeys(largeCache+extra)
 	t := &report.Table{Title: "Bytes per entry at a million entries", Corner: "cache", Columns: namesOf(makers), Decimals: 1}
 	var timed, evicting, plain []float64
 	for _, m := range makers {
 		for _, ttl := range []time.Duration{ttl, 0} {
 			before := liveHeap()
-			c, err := filled(m, keys[:largeCache], ttl)
+			c, err := filled(m, keys[:largeCache], value, ttl)
 			if err != nil {
 				return err
 			}
@@ -58,7 +58,7 @@ func (s *session) memory() error {
 // new keys. It leaves out ristretto, which drops the writes it cannot keep up with.
 func (s *session) flood() error {
 	const writers, lookEvery = 8, 64
-	makers, keys := caches.All[string]()[:3], makeKeys(span)
+	makers, keys := caches.All[string, string]()[:3], makeKeys(span)
 	t := &report.Table{Title: "Most entries seen under a write flood", Corner: "bound", Columns: namesOf(makers)}
 	var peaks []float64
 	for _, m := range makers {
@@ -67,7 +67,7 @@ func (s *session) flood() error {
 			return err
 		}
 		var peak atomic.Int64
-		nanosPerOp(c, func(c caches.Cache[string], i int) {
+		nanosPerOp(func(i int) {
 			c.Set(keys[i%span], value)
 			if i%lookEvery == 0 {
 				for n, seen := int64(c.Len()), peak.Load(); n > seen && !peak.CompareAndSwap(seen, n); {

@@ -89,22 +89,22 @@ func replayCopies(store stores.Store, tr trace.Trace, copies, size int) float64 
 type storeWorkload struct {
 	name         string
 	budget, keys int
-	zipf         bool
+	draw         draw
 	op           func(s stores.Store, key string, buf []byte, i int)
 }
 
 func storeRead(s stores.Store, key string, buf []byte, _ int) { s.Get(buf, key) }
 
 var storeWorkloads = []storeWorkload{
-	{"reads of 10,000", storeBudget, speedEntries, true, storeRead},
-	{"reads of a million", 512 * mib, span, true, storeRead},
-	{"set on miss", storeBudget, span, true, func(s stores.Store, key string, buf []byte, _ int) {
+	{"reads of 10,000", storeBudget, speedEntries, zipf, storeRead},
+	{"reads of a million", 512 * mib, span, zipf, storeRead},
+	{"set on miss", storeBudget, span, zipf, func(s stores.Store, key string, buf []byte, _ int) {
 		if !s.Get(buf, key) {
 			s.Set(key, buf)
 		}
 	}},
-	{"churn", storeBudget, span, false, func(s stores.Store, key string, buf []byte, _ int) { s.Set(key, buf) }},
-	{"churn of mixed sizes", storeBudget, span / 4, false, func(s stores.Store, key string, buf []byte, i int) {
+	{"churn", storeBudget, span, inTurn, func(s stores.Store, key string, buf []byte, _ int) { s.Set(key, buf) }},
+	{"churn of mixed sizes", storeBudget, span / 4, inTurn, func(s stores.Store, key string, buf []byte, i int) {
 		s.Set(key, buf[:uint32(i)*0x9e3779b1>>23])
 	}},
 }
@@ -134,14 +134,14 @@ func (s *session) timeStores(t *report.Table, w storeWorkload) error {
 		fillStore(store, 0, w.keys, valueBytes)
 		filled = append(filled, store)
 	}
-	order := accessOrder(w.keys, w.zipf)
-	worker := func(store stores.Store) func(int) {
+	order := accessOrder(w.keys, w.draw)
+	worker := func(store stores.Store) operation {
 		keys, buf := new(keyBuffer), make([]byte, valueBytes, 2*valueBytes)
 		return func(i int) { w.op(store, keys.key(int(order[i%span])), buf, i) }
 	}
 	for _, cores := range s.cores {
 		nanos, _ := s.medians(len(filled), func(i int) (float64, error) {
-			return timeWorkers(func() func(int) { return worker(filled[i]) }, cores, s.duration), nil
+			return timeWorkers(func() operation { return worker(filled[i]) }, cores, s.duration), nil
 		})
 		op, i := worker(filled[0]), 0
 		allocs := testing.AllocsPerRun(1000, func() { op(i); i++ })

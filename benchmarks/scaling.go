@@ -18,7 +18,7 @@ func (m plainMap) Len() int                      { return len(m) }
 func (plainMap) CleanUp()                        {}
 func (plainMap) Close()                          {}
 
-var mapMaker = caches.Maker[string]{Name: "map", New: func(int, time.Duration) (caches.Cache[string], error) {
+var mapMaker = caches.Maker[string, string]{Name: "map", New: func(int, time.Duration) (caches.Cache[string, string], error) {
 	return plainMap{}, nil
 }}
 
@@ -29,17 +29,18 @@ func (s *session) scaling() error {
 		Columns: []string{"100,000", "1,000,000", "growth"},
 	}
 	sizes := []int{smallCache, largeCache}
-	orders := [][]int32{accessOrder(smallCache, true), accessOrder(largeCache, true)}
-	for _, m := range append([]caches.Maker[string]{mapMaker}, caches.All[string]()[:2]...) {
+	orders := [][]int32{accessOrder(smallCache, zipf), accessOrder(largeCache, zipf)}
+	for _, m := range append([]caches.Maker[string, string]{mapMaker}, caches.All[string, string]()[:2]...) {
 		var reads, writes [2]float64
 		for i, size := range sizes {
-			c, err := filled(m, keys[:size], ttl)
+			c, err := filled(m, keys[:size], value, ttl)
 			if err != nil {
 				return err
 			}
-			ops := []operation{read(keys, orders[i]), write(keys, orders[i])}
+			in := input[string]{keys, orders[i], value}
+			ops := []operation{read(c, in), write(c, in)}
 			nanos, err := s.medians(len(ops), func(op int) (float64, error) {
-				return nanosPerOp(c, ops[op], 1, s.duration), nil
+				return nanosPerOp(ops[op], 1, s.duration), nil
 			})
 			c.Close()
 			if err != nil {

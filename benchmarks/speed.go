@@ -10,89 +10,121 @@ import (
 	"github.com/tiercache/tiercache/benchmarks/internal/trace"
 )
 
-const (
-	speedEntries = 10_000
-	zipfExponent = 0.99
-)
+const speedEntries = 10_000
 
-// workload is an operation on a key, over a sequence of keys.
-type workload struct {
-	name string
-	keys int // how many there are; the cache starts with the first speedEntries
-	zipf bool
-	op   func(keys []string, order []int32) operation
+// A draw returns a source of numbers below n.
+type draw func(rng *rand.Rand, n int) func() int
+
+func zipf(rng *rand.Rand, n int) func() int { return trace.Zipf(rng, n, 0.99) }
+
+// libraryZipf is the standard library's, whose exponent must be above 1.
+func libraryZipf(rng *rand.Rand, n int) func() int {
+	z := rand.NewZipf(rng, 1.01, 1, uint64(n-1))
+	return func() int { return int(z.Uint64()) }
+}
+
+func inTurn(_ *rand.Rand, n int) func() int {
+	i := -1
+	return func() int { i++; return i % n }
 }
 
 // accessOrder returns indexes below n. They hold no pointers, so that the
 // garbage collector's work is for the cache and not for the benchmark.
-func accessOrder(n int, zipf bool) []int32 {
-	order := make([]int32, span)
-	next := trace.Zipf(rand.New(rand.NewPCG(3, 4)), n, zipfExponent)
+func accessOrder(n int, d draw) []int32 {
+	order, next := make([]int32, span), d(rand.New(rand.NewPCG(3, 4)), n)
 	for i := range order {
-		if order[i] = int32(i % n); zipf {
-			order[i] = int32(next())
-		}
+		order[i] = int32(next())
 	}
 	return order
 }
 
-func read(keys []string, order []int32) operation {
-	return func(c caches.Cache[string], i int) { c.Get(keys[order[i%span]]) }
+// An input is the keys of a workload, the order in which it takes them, and the value that it writes.
+type input[V any] struct {
+	keys  []string
+	order []int32
+	value V
 }
 
-func write(keys []string, order []int32) operation {
-	return func(c caches.Cache[string], i int) { c.Set(keys[order[i%span]], value) }
+func read[V any](c caches.Cache[string, V], in input[V]) operation {
+	return func(i int) { c.Get(in.keys[in.order[i%span]]) }
 }
 
-func mixed(keys []string, order []int32) operation {
-	return func(c caches.Cache[string], i int) {
-		if key := keys[order[i%span]]; i%4 == 0 {
-			c.Set(key, value)
+func write[V any](c caches.Cache[string, V], in input[V]) operation {
+	return func(i int) { c.Set(in.keys[in.order[i%span]], in.value) }
+}
+
+func mixed[V any](c caches.Cache[string, V], in input[V]) operation {
+	return func(i int) {
+		if key := in.keys[in.order[i%span]]; i%4 == 0 {
+			c.Set(key, in.value)
 		} else {
 			c.Get(key)
 		}
 	}
 }
 
-func setOnMiss(keys []string, order []int32) operation {
-	return func(c caches.Cache[string], i int) {
-		key := keys[order[i%span]]
+func setOnMiss[V any](c caches.Cache[string, V], in input[V]) operation {
+	return func(i int) {
+		key := in.keys[in.order[i%span]]
 		if _, ok := c.Get(key); !ok {
-			c.Set(key, value)
+			c.Set(key, in.value)
 		}
 	}
 }
 
-var workloads = []workload{
-	{"reads", speedEntries, true, read},
-	{"75/25", speedEntries, true, mixed},
-	{"writes", speedEntries, true, write},
-	{"churn", span, false, write},
-	{"set on miss", span, true, setOnMiss},
+// workload is an operation on a key, over a sequence of keys.
+type workload[V any] struct {
+	name string
+	keys int // how many there are; the cache starts with the first speedEntries
+	draw draw
+	op   func(caches.Cache[string, V], input[V]) operation
+}
+
+func workloads[V any](skewed draw) []workload[V] {
+	return []workload[V]{
+		{"reads", speedEntries, skewed, read[V]},
+		{"75/25", speedEntries, skewed, mixed[V]},
+		{"writes", speedEntries, skewed, write[V]},
+		{"churn", span, inTurn, write[V]},
+		{"set on miss", span, skewed, setOnMiss[V]},
+	}
 }
 
 func (s *session) speed() error {
-	makers := caches.All[string]()
+	rates, err := timeWorkloads(s, "string values, Zipf 0.99", zipf, value)
+	if err != nil {
+		return err
+	}
+	return s.chart("speed", rates)
+}
+
+func (s *session) pointers() error {
+	_, err := timeWorkloads(s, "pointer values, rand.Zipf 1.01", libraryZipf, new(value))
+	return err
+}
+
+// timeWorkloads shows the time of each workload, and returns the rates.
+func timeWorkloads[V any](s *session, title string, skewed draw, value V) (*report.Table, error) {
+	makers := caches.All[string, V]()
 	names := namesOf(makers)
 	times := &report.Table{
-		Title: "Nanoseconds per operation", Corner: "workload, cores", Decimals: 2,
+		Title: "Nanoseconds per operation: " + title, Corner: "workload, cores", Decimals: 2,
 		Columns: append(slices.Clone(names), "best peer / local"),
 	}
 	rates := &report.Table{Title: "Million operations a second, by workload and cores", Columns: names}
 	for _, cores := range s.cores {
-		for _, w := range workloads {
-			keys := makeKeys(w.keys)
-			op := w.op(keys, accessOrder(w.keys, w.zipf))
+		for _, w := range workloads[V](skewed) {
+			in := input[V]{makeKeys(w.keys), accessOrder(w.keys, w.draw), value}
 			nanos, err := s.medians(len(makers), func(i int) (float64, error) {
-				c, err := filled(makers[i], keys[:speedEntries], ttl)
+				c, err := filled(makers[i], in.keys[:speedEntries], value, ttl)
 				if err != nil {
 					return 0, err
 				}
 				defer c.Close()
-				return nanosPerOp(c, op, cores, s.duration), nil
+				return nanosPerOp(w.op(c, in), cores, s.duration), nil
 			})
 			if err != nil {
-				return err
+				return nil, err
 			}
 			label := fmt.Sprintf("%s, %d", w.name, cores)
 			times.Add(label, append(slices.Clone(nanos), slices.Min(nanos[1:])/nanos[0])...)
@@ -103,5 +135,5 @@ func (s *session) speed() error {
 		}
 	}
 	show(times)
-	return s.chart("speed", rates)
+	return rates, nil
 }

@@ -23,19 +23,19 @@ const (
 )
 
 // operation is the i-th step of a workload.
-type operation func(c caches.Cache[string], i int)
+type operation func(i int)
 
 // nanosPerOp runs op on a goroutine per core for about d, and returns the time
 // that passed for each operation. Each goroutine starts at its own share of span.
 //
 // On one core it counts the process's processor time where the system has it.
 // That is the same on a quiet machine, and leaves out other processes on a busy one.
-func nanosPerOp(c caches.Cache[string], op operation, cores int, d time.Duration) float64 {
-	return timeWorkers(func() func(int) { return func(i int) { op(c, i) } }, cores, d)
+func nanosPerOp(op operation, cores int, d time.Duration) float64 {
+	return timeWorkers(func() operation { return op }, cores, d)
 }
 
 // timeWorkers is nanosPerOp where each goroutine makes its own operation.
-func timeWorkers(worker func() func(i int), cores int, d time.Duration) float64 {
+func timeWorkers(worker func() operation, cores int, d time.Duration) float64 {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
 	runtime.GC()
 	var done atomic.Int64
@@ -92,7 +92,7 @@ func makeKeys(n int) []string {
 }
 
 // filled returns a cache that holds keys and has room for no more.
-func filled(m caches.Maker[string], keys []string, ttl time.Duration) (caches.Cache[string], error) {
+func filled[V any](m caches.Maker[string, V], keys []string, value V, ttl time.Duration) (caches.Cache[string, V], error) {
 	c, err := m.New(len(keys), ttl)
 	if err != nil {
 		return nil, err
@@ -107,7 +107,7 @@ func filled(m caches.Maker[string], keys []string, ttl time.Duration) (caches.Ca
 	return c, nil
 }
 
-func namesOf[K caches.Key](makers []caches.Maker[K]) []string {
+func namesOf[K caches.Key, V any](makers []caches.Maker[K, V]) []string {
 	names := make([]string, len(makers))
 	for i, m := range makers {
 		names[i] = m.Name
