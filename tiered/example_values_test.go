@@ -126,3 +126,16 @@ func ExampleJSON() {
 	fmt.Println(cause)
 	// Output: tiered: Options.Values.Codec (json) would lose data: tiered_test.Money.cents is unexported, and JSON would drop it
 }
+
+func ExampleOptions_offHeap() {
+	ctx, _, opts := setUpShop()
+
+	opts.OffHeapBytes = 1 << 30
+	opts.LocalTTL = time.Hour // or a large catalogue expires before it is read again
+
+	products := orExit(tiered.New(opts))
+	defer products.Close()
+	orExit(products.Get(ctx, 1))
+	fmt.Println(products.Stats().OffHeapEntries)
+	// Output: 1
+}

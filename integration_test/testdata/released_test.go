@@ -20,7 +20,7 @@ type releasedCache[K comparable] struct{ *old.Cache[K, row] }
 
 func newReleased[K comparable](o tiered.Options[K, row]) (anyCache[K], error) {
 	observers := o.Observers
-	o.Observers = nil
+	o.Observers, o.OffHeapBytes = nil, 0 // the release has no off-heap tier
 	options := convert[old.Options[K, row]](o)
 	options.Load = func(ctx context.Context, key K) (row, error) {
 		r, err := o.Load(ctx, key)
