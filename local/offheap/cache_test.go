@@ -125,7 +125,7 @@ func TestAnExpiredValueIsNotReturned(t *testing.T) {
 		require.NoError(t, c.Set("renewed", []byte("same size")[:8]))
 		time.Sleep(time.Minute - 1)
 		assert.True(t, has(c, "brief"))
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		assert.Equal(t, []string{"longest", "renewed"}, slices.Sorted(c.Keys()))
 		assert.False(t, has(c, "brief"))
 		assert.Equal(t, 2, c.Stats().Entries)

@@ -53,7 +53,7 @@ type Config struct {
 }
 
 // Decodes reports whether a caller can be given a value that has been through the codec.
-func (o *Config) Decodes() bool { return o.Redis != nil || o.OffHeapBytes > 0 }
+func (c *Config) Decodes() bool { return c.Redis != nil || c.OffHeapBytes > 0 }
 
 // Values is tiered.ValueOptions.
 type Values struct {
