@@ -131,7 +131,7 @@ func (s *scene) skewClock(by time.Duration) {
 		switch {
 		case args[0] == "evalsha":
 			args[1] = strings.Repeat("0", len(args[1])) // so that the source is sent
-		case args[0] == "eval" && strings.Contains(args[1], "call('TIME')"):
+		case args[0] == "eval" && strings.Contains(args[1], "'TIME'"):
 			args[1] = preamble + args[1]
 			edits.Add(1)
 		}
