@@ -41,6 +41,7 @@ func parseLoadPlan(c console, args []string) (p loadPlan, err error) {
 	f.token(&p.shop.Token)
 	bounded(f, f.Float64Var, &p.Rate, "rate", 1000, 1, 500_000, "requests a second, over all nodes")
 	bounded(f, f.Float64Var, &p.Writes, "writes", 5, 0, 500_000, "how many of those are price changes")
+	bounded(f, f.Float64Var, &p.Sale, "sale", 0, 0, 500_000, "how many are purchases of one product, in a flash sale that also draws a fifth of the reads")
 	bounded(f, f.DurationVar, &p.duration, "duration", 30*time.Second, time.Millisecond, time.Hour, "how long to measure; a trace runs once unless this is given")
 	bounded(f, f.Float64Var, &p.Skew, "zipf", 1.2, 0, 10, "the skew of the keys' popularity; 0 is uniform")
 	f.StringVar(&p.tracePath, "trace", "", "take the keys from this `file` in place of a Zipf distribution")
@@ -48,7 +49,7 @@ func parseLoadPlan(c console, args []string) (p loadPlan, err error) {
 	bounded(f, f.IntVar, &p.warm, "warm", 300_000, 0, 100_000_000, "reads on each node before measuring; none with a trace or with no cache unless this is given")
 	faults := f.String("faults", "", "`faults` to switch on in turn, between commas: freeze, stop, drop")
 	bounded(f, f.DurationVar, &p.maxP99, "max-p99", 50*time.Millisecond, 0, time.Minute, "the requirement on the reads' p99; 0 for none")
-	bounded(f, f.Float64Var, &p.minLocal, "min-l1", 95, 0, 100, "the requirement on the L1 hit rate, in percent; none with a trace, faults or a baseline unless this is given")
+	bounded(f, f.Float64Var, &p.minLocal, "min-l1", 95, 0, 100, "the requirement on the L1 hit rate, in percent; none with a trace, faults, a sale or a baseline unless this is given")
 	if p.urls, err = f.parse(args); err != nil {
 		return p, err
 	}
@@ -57,6 +58,9 @@ func parseLoadPlan(c console, args []string) (p loadPlan, err error) {
 	}
 	if p.Writes > p.Rate {
 		return p, errors.New("-writes must not be above -rate")
+	}
+	if p.Writes+p.Sale > p.Rate {
+		return p, errors.New("-sale and -writes together must not be above -rate")
 	}
 	for _, name := range []string{"nodes", "products", "redis", "db", "redis-budget", "max-loads", "cache"} {
 		if len(p.urls) > 0 && f.given(name) {
@@ -112,10 +116,16 @@ func (p loadPlan) run(ctx context.Context, c console) error {
 	if !p.warmGiven && (p.Trace != nil || status.Mode == fleet.NoCache) {
 		p.warm = 0
 	}
-	if !p.minLocalGiven && (p.Trace != nil || p.faults != nil || status.Mode != fleet.Tiered) {
+	if !p.minLocalGiven && (p.Trace != nil || p.faults != nil || p.Sale > 0 || status.Mode != fleet.Tiered) {
 		p.minLocal = 0
 	}
+	if p.Sale > 0 && status.Mode != fleet.Tiered {
+		return errors.New("-sale needs -cache tiered, since the baselines take no purchases")
+	}
 	test, err := loadtest.New(ctx, p.Config)
+	if err == nil && p.Sale > 0 {
+		err = test.StockSale(ctx)
+	}
 	if err != nil {
 		return err
 	}
@@ -134,7 +144,8 @@ func (p loadPlan) run(ctx context.Context, c console) error {
 		return err
 	}
 	score := test.Score()
-	unmet := p.unmet(score)
+	score.Sale = p.Sale > 0
+	unmet := p.unmet(score, test.SaleReads())
 	after, err := databaseReads(context.WithoutCancel(ctx), p.Nodes)
 	if err != nil {
 		unmet = append(unmet, fmt.Sprint("a node is gone, and its database reads are not counted: ", err))
@@ -148,9 +159,13 @@ func (p loadPlan) run(ctx context.Context, c console) error {
 	if p.Trace != nil {
 		keys = describeTrace(p.tracePath, p.Trace, test.Products())
 	}
-	tally.Row(c.out, "load", "%g requests a second, %g of them writes, on %d nodes (cache: %s)", p.Rate, p.Writes, len(p.Nodes), status.Mode)
+	tally.Row(c.out, "load", "%g requests a second, %g of them writes, on %d nodes (cache: %s)", p.Rate, p.Writes+p.Sale, len(p.Nodes), status.Mode)
 	tally.Row(c.out, "keys", "%s", keys)
 	score.Print(c.out, elapsed, rows)
+	if reads := test.SaleReads(); p.Sale > 0 {
+		tally.Row(c.out, "flash sale", "%g purchases a second of product %d, and %d reads of it", p.Sale, test.SaleProduct(), reads.Count)
+		tally.Row(c.out, "its read latency", "%v", reads)
+	}
 	return conclude(ctx, c, unmet, p.requirements())
 }
 
@@ -172,10 +187,13 @@ func (p loadPlan) measure(ctx context.Context, c console, test *loadtest.Test) (
 	return time.Since(start), group.Wait()
 }
 
-func (p loadPlan) unmet(s tally.Score) []string {
+func (p loadPlan) unmet(s tally.Score, saleReads latency.Summary) []string {
 	unmet := s.Broken()
 	if p.maxP99 > 0 && s.Reads.P99 >= p.maxP99 {
 		unmet = append(unmet, fmt.Sprintf("p99 is %v, not under %v", latency.Round(s.Reads.P99), p.maxP99))
+	}
+	if p.maxP99 > 0 && saleReads.P99 >= p.maxP99 {
+		unmet = append(unmet, fmt.Sprintf("the p99 of the sale's readers is %v, not under %v", latency.Round(saleReads.P99), p.maxP99))
 	}
 	if local := s.Percent(s.Local); local < p.minLocal {
 		unmet = append(unmet, fmt.Sprintf("the L1 hit rate is %.2f%%, under %g%%", local, p.minLocal))

@@ -37,6 +37,23 @@ func TestLoadtestStartsAShopOfItsOwn(t *testing.T) {
 	}
 }
 
+func TestFlashSaleSellsItsStockAndJudgesItsReaders(t *testing.T) {
+	t.Parallel()
+	s := shoptest.Start(t, fleet.Config{Products: 5})
+	out, _ := load(t, exitMissed, "-sale 15 -max-p99 1ns", s.URLs[0])
+	assert.Contains(t, out, "30 reads and 20 purchases and price changes")
+	assert.Regexp(t, `errors +0 reads, 0 writes`, out)
+	assert.Regexp(t, `FAIL: the p99 of the sale's readers is .*not under 1ns`, out)
+	p, err := s.Repo.Product(t.Context(), 1)
+	require.NoError(t, err)
+	assert.EqualValues(t, 1, p.Stock)
+
+	_, log := load(t, exitError, "-sale 46")
+	assert.Contains(t, log, "-sale and -writes together must not be above -rate")
+	_, log = load(t, exitError, "-sale 1 -products 5 -cache none")
+	assert.Contains(t, log, "-sale needs -cache tiered")
+}
+
 func TestLoadtestHoldsThroughFaultsAndLeavesNoneOn(t *testing.T) {
 	t.Parallel()
 	s := shoptest.Start(t, fleet.Config{Products: 5, RedisBudget: 500 * time.Millisecond})

@@ -4,6 +4,7 @@
 #
 #   measure.sh steady [FLAGS]           the load, warm
 #   measure.sh outage [FLAGS]           the same while Redis is frozen, killed and restarted
+#   measure.sh sale [FLAGS]             the load with 200 purchases a second of one product
 #   measure.sh rates CACHE RATE...      10 s at each rate until one fails; CACHE is tiered, redis or none
 #   measure.sh trace FILE [FLAGS]       a trace, once, on cold caches
 #   measure.sh replay FILE              the replay command on a real Redis
@@ -15,8 +16,8 @@ PATH=$PATH:/usr/sbin
 
 scenario=${1:-}
 case $scenario:$# in
-steady:* | outage:* | trace:[2-9] | replay:2 | rates:[3-9] | rates:??) shift ;;
-*) sed -n '2,12s/^# \{0,1\}//p' "$0" >&2 && exit 2 ;;
+steady:* | outage:* | sale:* | trace:[2-9] | replay:2 | rates:[3-9] | rates:??) shift ;;
+*) sed -n '2,13s/^# \{0,1\}//p' "$0" >&2 && exit 2 ;;
 esac
 
 port=${PORT:-21379}
@@ -82,6 +83,11 @@ case $scenario in
 steady)
 	start_shop tiered
 	load "$@" || status=$?
+	"$SHOP" verify "${nodes[@]}" || status=$?
+	;;
+sale)
+	start_shop tiered
+	load -sale 200 "$@" || status=$?
 	"$SHOP" verify "${nodes[@]}" || status=$?
 	;;
 outage)

@@ -140,6 +140,17 @@ func (c *Client) SetPrice(ctx context.Context, id, cents int64) (shop.Product, e
 	return patch[shop.Product](ctx, c, productPath(id), shop.Change{PriceCents: &cents})
 }
 
+// SetStock changes a product's stock.
+func (c *Client) SetStock(ctx context.Context, id, stock int64) (shop.Product, error) {
+	return patch[shop.Product](ctx, c, productPath(id), shop.Change{Stock: &stock})
+}
+
+// Purchase buys one of a product.
+func (c *Client) Purchase(ctx context.Context, id int64) (shop.Product, error) {
+	p, _, err := call[shop.Product](ctx, c, http.MethodPost, productPath(id)+"/purchase", []byte(`{"quantity":1}`))
+	return p, err
+}
+
 // Status describes the node.
 func (c *Client) Status(ctx context.Context) (Status, error) {
 	return get[Status](ctx, c, "/demo/node")

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/control"
+	"github.com/tiercache/tiercache/examples/ecommerce/internal/latency"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/tally"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/trace"
 	"github.com/tiercache/tiercache/examples/ecommerce/shop"
@@ -40,6 +41,7 @@ type Config struct {
 	Nodes    []*control.Client
 	Rate     float64 // requests a second, writes included
 	Writes   float64 // price changes a second, drawn from the same keys as reads
+	Sale     float64 // purchases a second of one product, which draws readers too
 	Requests int
 
 	// Keys come from Trace if it is set, or else from a Zipf distribution over
@@ -55,6 +57,8 @@ type Test struct {
 	config Config
 	ids    []int64
 	zipf   zipf
+
+	saleReads latency.Histogram
 
 	workers, backlog int // for each node
 }
@@ -120,7 +124,8 @@ func newRandom() *rand.Rand { return rand.New(rand.NewPCG(rand.Uint64(), rand.Ui
 
 type job struct {
 	tally.Request
-	price int64 // 0 for a read
+	price    int64 // 0 unless it is a price change
+	purchase bool
 }
 
 // Run sends the load, each request to a node picked at random, until all is
@@ -153,7 +158,7 @@ func (t *Test) Run(ctx context.Context, begin func()) {
 	connecting.Wait()
 	begin()
 
-	random, start := newRandom(), time.Now()
+	random, start, others := newRandom(), time.Now(), 0
 	for n := range t.config.Requests {
 		due := start.Add(time.Duration(float64(n) / t.config.Rate * float64(time.Second)))
 		if !sleepUntil(ctx, due) {
@@ -162,6 +167,9 @@ func (t *Test) Run(ctx context.Context, begin func()) {
 		j := job{Request: tally.Request{Node: random.IntN(len(queues)), ID: t.key(n, random), Due: due}}
 		if tally.IsWrite(n, t.config.Writes/t.config.Rate) {
 			j.price = tally.Price(n)
+		} else {
+			t.joinSale(&j, others, random.Float64())
+			others++
 		}
 		select {
 		case queues[j.Node] <- j:
@@ -175,22 +183,34 @@ func (t *Test) send(ctx context.Context, node *control.Client, j job) {
 	ctx, cancel := context.WithDeadline(ctx, j.Due.Add(requestTimeout))
 	defer cancel()
 	j.Sent = time.Now()
-	if j.price != 0 {
-		p, err := node.SetPrice(ctx, j.ID, j.price)
-		t.Wrote(j.Request, p, err)
-	} else {
-		p, tier, err := node.Product(ctx, j.ID)
-		t.Read(j.Request, p, tier, err)
+	var p shop.Product
+	var tier string
+	var err error
+	switch {
+	case j.price != 0:
+		p, err = node.SetPrice(ctx, j.ID, j.price)
+	case j.purchase:
+		p, err = node.Purchase(ctx, j.ID)
+	default:
+		p, tier, err = node.Product(ctx, j.ID)
 	}
+	t.record(j, p, tier, err)
 }
 
 func (t *Test) fail(j job, err error) {
 	j.Due = j.Due.Add(-requestTimeout) // as slow as a request that timed out
-	if j.price != 0 {
-		t.Wrote(j.Request, shop.Product{}, err)
-	} else {
-		t.Read(j.Request, shop.Product{}, "", err)
+	t.record(j, shop.Product{}, "", err)
+}
+
+func (t *Test) record(j job, p shop.Product, tier string, err error) {
+	if j.price != 0 || j.purchase {
+		t.Wrote(j.Request, p, err)
+		return
 	}
+	if t.config.Sale > 0 && j.ID == t.SaleProduct() {
+		t.saleReads.Record(time.Since(j.Due))
+	}
+	t.Read(j.Request, p, tier, err)
 }
 
 // sleepUntil reports whether ctx is still live.

@@ -34,6 +34,7 @@ type Score struct {
 	FailedWrites int64             `json:"failed_writes"`
 	FirstError   string            `json:"first_error,omitempty"`
 	Staleness    staleness.Verdict `json:"staleness"`
+	Sale         bool              `json:"-"` // the writes include purchases
 }
 
 // A Request is a read or write of one product on one node.
@@ -110,8 +111,12 @@ func Row(w io.Writer, label, format string, args ...any) {
 // Print writes the score as lines of a report.
 func (s Score) Print(w io.Writer, elapsed time.Duration, databaseReads uint64) {
 	requests, v := s.Reads.Count+s.Writes.Count, s.Staleness
-	Row(w, "requests", "%d reads and %d price changes in %v (%.0f a second)",
-		s.Reads.Count, s.Writes.Count, latency.Round(elapsed), float64(requests)/elapsed.Seconds())
+	writes := "price changes"
+	if s.Sale {
+		writes = "purchases and price changes"
+	}
+	Row(w, "requests", "%d reads and %d %s in %v (%.0f a second)",
+		s.Reads.Count, s.Writes.Count, writes, latency.Round(elapsed), float64(requests)/elapsed.Seconds())
 	Row(w, "hit rate", "L1 %.2f%%, Redis %.2f%%, database %.2f%%", s.Percent(s.Local), s.Percent(s.Redis), s.Percent(s.Database))
 	Row(w, "database reads", "%d (%.0f a second)", databaseReads, float64(databaseReads)/elapsed.Seconds())
 	Row(w, "read latency", "%v", s.Reads)
