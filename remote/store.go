@@ -111,6 +111,9 @@ func (s *Store) Readable(partition int) bool {
 	return s.parts[partition].up.Load() && s.parts[partition].readFailures.Load() < readFailureLimit
 }
 
+// Answering reports whether a partition's heartbeats succeed, even if its reads do not.
+func (s *Store) Answering(partition int) bool { return s.parts[partition].up.Load() }
+
 // Saw records the position in a message. Later calls claim it, so that Redis's
 // loss of that write is noticed.
 func (s *Store) Saw(partition int, at versioning.Position) {

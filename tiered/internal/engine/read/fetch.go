@@ -30,6 +30,7 @@ func (r *Reader) fetch(q *request) {
 // fetchOnce makes one round trip, and reports whether it left candidates to ask about.
 func (r *Reader) fetchOnce(q *request) (again bool) {
 	queries := q.oneQuery[:0]
+	var bypassed *miss
 	for i := range q.misses {
 		if m := &q.misses[i]; m.next == stepFetch {
 			if m.hot = r.State.TakesHotTTL(&m.Key); m.UseRedis {
@@ -37,9 +38,12 @@ func (r *Reader) fetchOnce(q *request) (again bool) {
 				query.Brief, query.Replace = q.inline, m.wait.deadLease()
 				queries = append(queries, query)
 			} else {
-				m.next = stepLoad
+				m.next, bypassed = stepLoad, m
 			}
 		}
+	}
+	if bypassed != nil && r.Store != nil {
+		r.explainBypass(bypassed.Key.Partition, nil)
 	}
 	if len(queries) == 0 {
 		return false
@@ -68,6 +72,10 @@ func (r *Reader) fetchOnce(q *request) (again bool) {
 		}
 		a := &answers[0]
 		answers = answers[1:]
+		if a.Err != nil && failure != nil {
+			r.explainBypass(m.Key.Partition, a.Err)
+			failure = nil // once for the batch
+		}
 		switch r.accept(m, a, sentAt); {
 		case m.candidate != nil:
 			again = true

@@ -1,7 +1,7 @@
 package read
 
 import (
-	"cmp"
+	"fmt"
 	"time"
 
 	"github.com/tiercache/tiercache/remote"
@@ -56,8 +56,11 @@ func (r *Reader) fill(q *request, misses []miss, results []loader.Result, began 
 		_, endSpan := r.Report.Span(q.ctx, report.EventRedisCall, "store", len(fills))
 		stored = r.Store.Fill(fills)
 		var failure error
-		for _, s := range stored {
-			failure = cmp.Or(failure, s.Err)
+		for i, s := range stored {
+			if failure == nil && s.Err != nil {
+				failure = s.Err
+				r.explainBypass(fills[i].Partition, fmt.Errorf("storing a value: %w", s.Err))
+			}
 		}
 		endSpan(failure)
 	}

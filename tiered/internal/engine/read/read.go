@@ -65,10 +65,12 @@ func (r *Reader) Read(ctx context.Context, keys []state.Key, mode Mode, out []st
 		return errs.ErrClosed
 	}
 
-	// Each key gets a fresh entry, another read's flight or a flight of its own.
 	q := r.newRequest(ctx, mode)
 	q.read.Unpacked = unpacked
-	r.State.BeginRead(q.read, keys, out)
+	if err := r.begin(q, keys, out); err != nil {
+		r.end(q)
+		return err
+	}
 	if refresh := q.read.Refresh; refresh != nil {
 		r.refresh(q, refresh)
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tiercache/tiercache/internal/loads"
+	"github.com/tiercache/tiercache/remote"
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
 )
 
@@ -22,6 +23,7 @@ const (
 	FaultFilter
 	FaultUnsuitable
 	FaultRefused
+	FaultReads
 	faultCount
 )
 
@@ -34,7 +36,11 @@ var faults = [faultCount]struct{ name, began, ended string }{
 	FaultFilter:       {"filter", "the Bloom filter could not be built", "the Bloom filter is built"},
 	FaultUnsuitable:   {"unsuitable", "Redis answers but is unsuitable: it refuses what the cache needs", "Redis allows what the cache needs again"},
 	FaultRefused:      {"refused", "Redis refuses some calls; those reads go to the database, and those writes clear their partition", "Redis has stopped refusing calls"},
+	FaultReads:        {"reads", "Redis is up, but reads keep going to the database", "reads reach Redis again"},
 }
+
+// poolFull begins FaultRedis if no call has got as far as Redis.
+const poolFull = "the Redis client has no free connection; reading from the database and deferring writes"
 
 // Faults yields each fault that is present, with its cause.
 func (r *Reporter) Faults() iter.Seq2[Fault, error] {
@@ -71,7 +77,11 @@ func (r *Reporter) SetFault(f Fault, cause error) {
 		if state.Swap(&kept) != nil {
 			return
 		}
-		r.log.Warn(faults[f].began, "error", cause)
+		began := faults[f].began
+		if f == FaultRedis && errors.Is(cause, remote.ErrPoolFull) {
+			began = poolFull
+		}
+		r.log.Warn(began, "error", cause)
 	}
 	r.emit(Event{Kind: EventFault, Op: faults[f].name, Err: cause})
 }

@@ -27,6 +27,7 @@ type Reporter struct {
 	log       *slog.Logger
 	observers []Observer
 	faults    [faultCount]atomic.Pointer[error]
+	bypasses  bypasses
 
 	mu     sync.Mutex
 	warned map[string]time.Time // by message, when it last happened

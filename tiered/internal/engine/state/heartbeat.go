@@ -78,6 +78,7 @@ func (s *State) HeartbeatsReturned(beats []Heartbeat, sentAt versioning.Instant)
 			gaps = append(gaps, news)
 		}
 	}
+	s.endLapsesLocked(beats, now)
 	return gaps, disagreement
 }
 

@@ -17,6 +17,7 @@ type Read struct {
 	Private    bool                 // what it finds is not to enter the local tier
 	CachedOnly bool                 // it will not load
 	MayRefresh bool                 // it may start a refresh of entries near their end
+	MayWait    bool                 // it can wait out a [Lapse]
 	Within     *loads.Call[LoadKey] // the loader that made the read, if one did
 	Unpacked   []*Entry             // nil, or for each key nil or its entry from the off-heap tier
 
@@ -33,6 +34,7 @@ type Read struct {
 	Group loads.Group
 
 	isRefresh bool
+	lapsed    bool // it has been told to wait
 	cycles    map[string]error
 
 	// These save a read of one key from further allocations.
@@ -107,13 +109,25 @@ type Outcome struct {
 // BeginRead finds each key a fresh entry, a flight to join or a new flight, and
 // puts that in the key's place in out. That place must be zero, or hold an outcome
 // that [Outcome.Settle] has turned down.
-func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
+//
+// If it returns a lapse, it has done nothing. The caller must wait and call it
+// again, and the read still counts as having begun at the first call.
+func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) Lapse {
 	if !r.CachedOnly {
 		r.cycles = s.Cycles(r.Within, keys)
 	}
 	s.mu.Lock()
 	defer s.unlock()
-	r.Began, r.Flights = s.Now(), r.oneFlight[:0]
+	if !r.lapsed {
+		r.Began = s.Now()
+	}
+	if r.MayWait {
+		if lapse := s.lapseLocked(keys, r.Began); lapse.Heartbeat != nil {
+			r.lapsed = true
+			return lapse
+		}
+	}
+	r.Flights = r.oneFlight[:0]
 	var refresh []*Entry
 	for i := range keys {
 		s.yieldLocked(i)
@@ -138,6 +152,7 @@ func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) {
 	}
 	r.Unpacked = nil // a flight would keep them all alive
 	r.Refresh = s.beginRefreshLocked(refresh, r.Began)
+	return Lapse{}
 }
 
 // joinOrStartLocked gives a read a flight for a key. The key's entry, if it has

@@ -69,6 +69,7 @@ type State struct {
 	parts         []partition
 	proofsChanged bool
 	flights       map[string]*Flight // by name, the newest; older ones follow from it
+	nextHeartbeat chan struct{}      // made for the first read that waits out a lapse
 	refreshes     int                // refresh reads under way
 	deferred      *invalidation.Queue
 	filterBuiltAt versioning.Instant
@@ -85,8 +86,9 @@ type partition struct {
 	settled, next versioning.Position
 	nextAt        versioning.Instant
 
-	failedReplays int  // in a row; see maxFailedReplays
-	heartbeatOut  bool // a heartbeat has been sent and has not come back
+	failedReplays  int  // in a row; see maxFailedReplays
+	heartbeatOut   bool // a heartbeat has been sent and has not come back
+	lapseOutlasted bool // see State.LapseOutlasted
 
 	// From the last heartbeat: see the fields of Heartbeat.
 	otherCount int

@@ -66,6 +66,7 @@ func (w *Watcher) beat(beats []state.Heartbeat) {
 		w.react(news)
 	}
 	w.Report.SetFault(report.FaultPartitions, disagreement)
+	w.Report.ReviewBypasses()
 	if w.State.Deferred() == 0 && w.State.PartitionsDown() == 0 {
 		w.Report.SetFault(report.FaultRedis, nil)
 	}
