@@ -97,11 +97,12 @@ local function fetch(name, condition, leaseTerms)
   local valueKey = keyOf(part, 'value:' .. schema, name)
   local length = tryCall('STRLEN', valueKey)
   if type(length) ~= 'number' then length = 0 end -- a key of the wrong type, which a fill replaces
-  local fits = length > 0 and length <= room
+  local fits = length <= room
   local found = fits and call('MGET', versionKey, valueKey) or call('MGET', versionKey)
-  local latestVersion, envelope = found[1], found[2] or ''
-  if not latestVersion or length == 0 then return miss(name, leaseTerms, latestVersion) end
+  local latestVersion, envelope = found[1], fits and found[2]
+  if not latestVersion or fits and not envelope then return miss(name, leaseTerms, latestVersion) end
   if not fits and length <= MAX_ENVELOPE then return 'large', length end
+  envelope = envelope or ''
   room = room - #envelope
   local epoch, version, basis, life, tags = match(envelope, '^1 (%d+) (%d+) (%d+) (%d+) ([%x,]*) ')
   if not epoch then
