@@ -19,6 +19,14 @@ const (
 	// A round trip gets one more budget for this many items, or bytes.
 	itemsPerBudget = 512
 	bytesPerBudget = 1 << 20
+
+	// One late round trip sends the rest of a batch to the database. So a read's budget
+	// grows by itself once more for this many items in all, up to maxPatience times.
+	itemsPerPatience = 4096
+	maxPatience      = 4
+
+	// longestBudget keeps those multiples from overflowing.
+	longestBudget = 24 * time.Hour
 )
 
 // A batch is the items of one Store method, in any partitions, known by their indexes.
@@ -38,7 +46,7 @@ type batch struct {
 func (s *Store) attempt(sp *spec, b batch) {
 	budget := s.cfg.WriteBudget
 	if sp.class == classRead {
-		budget = s.cfg.ReadBudget
+		budget = min(s.cfg.ReadBudget, longestBudget) * time.Duration(1+min(b.items/itemsPerPatience, maxPatience))
 	}
 	timedOut := map[string]error{} // by server
 	for next := 0; next < b.items; {

@@ -9,7 +9,7 @@ import (
 
 // A large batch is slow to fetch, renew and fill, so its leases last this much
 // longer for each thousand keys.
-const leaseLifePerThousand = 100 * time.Millisecond
+const leaseLifePerThousand = 300 * time.Millisecond
 
 // A Holder describes the load that has a key's lease.
 type Holder struct {

@@ -14,10 +14,15 @@ const (
 	firstPoll = 2 * time.Millisecond
 	lastPoll  = 20 * time.Millisecond
 
-	// A holder renews its leases this often. A batch of many thousands does so
-	// less often, to leave Redis time for other work.
+	// A batch that waits adds this much to the pause for each key.
+	pollPerKey = 20 * time.Microsecond
+
+	// A holder renews its leases this often. Past manyLeases that would keep Redis
+	// busy, so it renews them only often enough for their longer life, and other
+	// nodes may take it for dead.
 	renewEvery       = config.Grace / 4
-	renewEveryPerKey = 20 * time.Microsecond
+	manyLeases       = 10_000
+	renewEveryPerKey = 100 * time.Microsecond
 
 	// deadAfter is the silence after which a holder is taken for dead. It lets two
 	// renewals fail, and leaves time to take the lease over within BriefLeaseWait.
@@ -88,7 +93,7 @@ func (r *Reader) mayWait(q *request, m *miss, a *remote.Answer) bool {
 func (r *Reader) awaitLeases(q *request, pause time.Duration) {
 	flights := flightsOf(q.misses)
 	r.State.Pause(flights)
-	open := tasks.Sleep(r.Tasks.Context(), tasks.Jitter(pause+time.Duration(len(flights))*renewEveryPerKey))
+	open := tasks.Sleep(r.Tasks.Context(), tasks.Jitter(pause+time.Duration(len(flights))*pollPerKey))
 	r.State.Reroute(flights)
 	for i := range q.misses {
 		m := &q.misses[i]
@@ -108,5 +113,9 @@ func (r *Reader) renewLeases(misses []miss) (stop func()) {
 	if len(leases) == 0 {
 		return func() {}
 	}
-	return tasks.Repeat(max(renewEvery, time.Duration(len(leases))*renewEveryPerKey), func() { r.Store.Renew(leases) })
+	interval := renewEvery
+	if len(leases) > manyLeases {
+		interval = time.Duration(len(leases)) * renewEveryPerKey
+	}
+	return tasks.Repeat(interval, func() { r.Store.Renew(leases) })
 }
