@@ -58,6 +58,21 @@ var mutants = []mutant{
 		old: "tonumber(ARGV[i + 3])", new: "0",
 		faults: dyingTransactions,
 	},
+	{
+		name: "a load is shared after a write to its key", file: "tiered/internal/engine/state/share.go",
+		old: " && !f.sharing.outdated", new: "",
+		faults: contendedKeys,
+	},
+	{
+		name: "a shared value is not held against its tags", file: "tiered/internal/engine/state/share.go",
+		old: "o.generation != 0 && !f.spared &&", new: "false &&",
+		faults: contendedKeys,
+	},
+	{
+		name: "a flight that has waited is shared as if it still did", file: "tiered/internal/engine/state/share.go",
+		old: "= notPaused, false,", new: "= f.sharing.paused, false,",
+		faults: contendedKeys,
+	},
 }
 
 // source returns the path of the mutant's file and its edited text.
@@ -83,7 +98,7 @@ func TestCheckerCatchesTheRemovalOfEachRule(t *testing.T) {
 	}
 	testserver.Require(t)
 	t.Run("nothing removed", func(t *testing.T) {
-		for _, faults := range []string{usualFaults, overtakenReplies, dyingTransactions} {
+		for _, faults := range []string{usualFaults, overtakenReplies, dyingTransactions, contendedKeys} {
 			output, err := checkWith(t, map[string]string{}, faults)
 			require.NoError(t, err, output)
 		}
@@ -107,10 +122,16 @@ const (
 	overtakenReplies  = "overtaken"
 	dyingTransactions = "transaction dying"
 	usualFaults       = "messages dropped|" + overtakenReplies
+
+	contendedKeys = "contended" // no fault, but a test of its own
 )
 
 func checkWith(t *testing.T, replace map[string]string, faults string) (output string, err error) {
-	out, err := exec.CommandContext(t.Context(), "go", "test", "-overlay", writeOverlay(t, replace), "-count=1", "-v", "-run", "^TestChecker$/^single$", ".",
+	test := "^TestChecker$/^single$"
+	if faults == contendedKeys {
+		test = "^TestCheckerOnContendedKeys$"
+	}
+	out, err := exec.CommandContext(t.Context(), "go", "test", "-overlay", writeOverlay(t, replace), "-count=1", "-v", "-run", test, ".",
 		"-seed", "1", "-strikes", "14", "-faults", faults).CombinedOutput()
 	return string(out), err
 }

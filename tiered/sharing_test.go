@@ -171,7 +171,7 @@ func TestLoadersOnTwoNodesThatWaitForEachOtherBothFinish(t *testing.T) {
 	var nodes [2]*cache
 	for i := range nodes {
 		nodes[i] = s.node(t, noLeaseWait, func(o *options) {
-			o.LoadMany = func(ctx context.Context, ids []int) (map[int]string, error) {
+			o.LoadMany = func(ctx context.Context, _ []int) (map[int]string, error) {
 				leased.Done()
 				leased.Wait()
 				v, err := nodes[i].Get(ctx, 2-i)
