@@ -7,10 +7,9 @@
  * heartbeat that begins after the failover must start a new epoch if the node had
  * kept a claim on a lost write, and must not if nothing was lost.
  *
- * A stamp stands for a hash of the stamp before it, the seq and the writer's token. Here
- * it is the list of tokens itself, in base 4. A token can be used twice, as it is when a
- * client repeats a command on the new server. A writer that knows nothing of stamps has
- * token 0, which leaves the stamp as it was.
+ * A stamp stands for a hash of the stamp before it, the seq and a token, which is the
+ * time. Here it is the list of tokens itself, in base 4. A token can be used twice, since
+ * two servers' clocks can differ. A write that leaves the stamp as it was has token 0.
  *
  * Each of these flags drops one rule and gives a counterexample:
  * NO_STAMP   claims are held against seq alone

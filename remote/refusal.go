@@ -100,6 +100,9 @@ func (s *Store) replaceRefused(written []Written, life time.Duration, mark func(
 		}
 		m := mark(i)
 		m.write = versioning.Write{Partition: m.write.Partition}
+		if len(cleared) >= maxRetries { // too many to give each its own mark
+			m.token = ""
+		}
 		w, done := cleared[m]
 		if !done {
 			if cleared == nil {
