@@ -41,7 +41,7 @@ func TestGarbageIsRefused(t *testing.T) {
 }
 
 func FuzzParseMessage(f *testing.F) {
-	for _, payload := range append(garbage, format1) {
+	for _, payload := range append(garbage, format1, format1+" 7 8") {
 		f.Add(payload)
 	}
 	f.Fuzz(func(t *testing.T, payload string) {
@@ -49,7 +49,11 @@ func FuzzParseMessage(f *testing.F) {
 		if err != nil {
 			return
 		}
-		again, err := parseMessage("k", fmt.Sprint("1 ", m.Op, " ", m.Slot, m.At.Epoch, m.At.Term, m.At.Seq, m.Published.UnixMicro()))
+		text := fmt.Sprint("1 ", m.Op, " ", m.Slot, m.At.Epoch, m.At.Term, m.At.Seq, m.Published.UnixMicro())
+		if m.Stamped {
+			text += fmt.Sprint(" ", m.StampBefore, m.StampAfter)
+		}
+		again, err := parseMessage("k", text)
 		require.NoError(t, err)
 		require.Equal(t, m, again)
 	})

@@ -10,6 +10,16 @@ import (
 	"github.com/tiercache/tiercache/versioning"
 )
 
+func TestMarkOnANameWithBracesOutlastsTheChangeToRawKeys(t *testing.T) {
+	onBothServers(t, func(f fixture) {
+		s, key := f.node(), Key{Name: "{a}"}
+		require.NoError(f, s.Begin(NewMark(versioning.Write{Op: versioning.OpUpdate, Name: key.Name})).Err)
+		require.NoError(f, f.client.HIncrBy(f.Context(), prefix+"partition", "seq", 1).Err())
+		lease := s.Fetch([]Query{{Key: key}}, TakeLease)[0].Lease
+		assert.LessOrEqual(f, s.Fill([]Fill{{Key: key, Lease: lease, Sealed: f.sealed(), TTL: time.Hour}})[0].TTL, s.cfg.Bound/2)
+	})
+}
+
 func TestNameWithBracesIsEscapedUntilAnUnstampedScriptIsSeen(t *testing.T) {
 	onBothServers(t, func(f fixture) {
 		s, key := f.node(), Key{Name: "{a}%"}

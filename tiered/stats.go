@@ -32,7 +32,7 @@ type Stats struct {
 	// Redis.
 	RedisCalls    uint64 // round trips, heartbeats included
 	RedisErrors   uint64 // those that failed or ran out of budget
-	Heartbeats    uint64 // heartbeat scripts, one for each partition
+	Heartbeats    uint64 // heartbeats, counted for each partition
 	EpochChanges  uint64 // times that a partition was found to have lost history
 	DamagedValues uint64 // unreadable values, treated as misses
 	Uncacheable   uint64 // values too large, or that the codec fails on or would change

@@ -23,6 +23,24 @@ func (v *View) accountedFor(others Roster, sentAt Instant) bool {
 		sentAt >= v.resumedAt+v.bound/10
 }
 
+// Suspect records a sign that another server may be answering, such as a lost
+// connection. It matters only if the server has no id, which would show the change.
+func (v *View) Suspect(now Instant) { v.suspectUntil = now + minRecovery }
+
+// provesAsOf returns the time as of which a trusted heartbeat counts, or Never. A server
+// that may have just taken over can lack writes that only the silent nodes know of, so
+// it is current only as of the oldest report.
+func (v *View) provesAsOf(others Roster, sentAt Instant) Instant {
+	switch {
+	case !others.Anonymous || sentAt >= v.suspectUntil:
+		return sentAt
+	case others.Age > v.bound/2:
+		v.wait(v.suspectUntil)
+		return Never
+	}
+	return sentAt - others.Age
+}
+
 // Waiting reports whether the node is waiting for other nodes after an outage. A
 // heartbeat sent now might end that wait.
 func (v *View) Waiting() bool { return v.trustedAt == Never && v.waitUntil > v.trustFrom }

@@ -70,6 +70,21 @@ func TestNewNodeWaitsForSilentNodesOnlyOnAServerWithNoID(t *testing.T) {
 	}
 }
 
+func TestSuspectServerWithNoIDIsCurrentOnlyAsOfTheOldestReport(t *testing.T) {
+	for _, suspect := range []bool{false, true} {
+		v := provenAtZero()
+		const lastReport = 5 * time.Second // of a node that then writes to the old primary
+		for now := 250 * ms; now <= 8*time.Second; now += 250 * ms {
+			if suspect && now == lastReport {
+				v.Suspect(now)
+			}
+			v.BeatWithRoster(at(10), now, now, Roster{Age: max(now-lastReport, 0), Complete: true, Anonymous: true})
+			inDoubt := suspect && now >= lastReport+bound && now < lastReport+minRecovery
+			assert.Equal(t, !inDoubt, fresh(v, Stamp{AsOf: at(10)}, now), now)
+		}
+	}
+}
+
 func TestEarlyHeartbeatLeavesTimeForTheLastOnesMessages(t *testing.T) {
 	v := provenAtZero()
 	v.Beat(at(11), 250*ms, 251*ms)

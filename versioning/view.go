@@ -44,6 +44,8 @@ type View struct {
 	waitUntil Instant // as trustFrom, but their reports can end it
 	missedAt  Instant // when a heartbeat last failed
 	resumedAt Instant // when the first heartbeat since then came back, or Never
+
+	suspectUntil Instant // see Suspect
 }
 
 // NewView returns the view of a node that has heard nothing. A first heartbeat
@@ -98,10 +100,8 @@ func (v *View) BeatWithRoster(at Position, sentAt, now Instant, others Roster) N
 	n := News{Proof: true}
 	if now >= v.outageAt {
 		v.wait(now + Recovery(v.bound))
-	} else if v.heard.Epoch == 0 && others.Anonymous && others.Age > v.bound/2 {
-		// A node that has just started has missed nothing. But a server that cannot be told
-		// from its predecessor may lack writes, which only the silent nodes know of.
-		v.wait(now + minRecovery)
+	} else if v.heard.Epoch == 0 {
+		v.Suspect(now)
 	}
 	v.outageAt = sentAt + v.bound
 	if v.resumedAt < v.missedAt {
@@ -113,7 +113,8 @@ func (v *View) BeatWithRoster(at Position, sentAt, now Instant, others Roster) N
 
 	provenAt := Never
 	if sentAt >= max(v.trustFrom, v.waitUntil) {
-		v.trustedAt, provenAt = sentAt, sentAt
+		provenAt = v.provesAsOf(others, sentAt)
+		v.trustedAt = provenAt
 	}
 
 	switch {
@@ -140,6 +141,7 @@ func (v *View) BeatWithRoster(at Position, sentAt, now Instant, others Roster) N
 func (v *View) Miss(now Instant) {
 	v.wait(now + 2*BeatInterval(v.bound))
 	v.missedAt, v.resumedAt = now, Never
+	v.Suspect(now)
 }
 
 func (v *View) wait(until Instant) {

@@ -101,7 +101,7 @@ end
 
 -- Returns the key of one kind, such as "version", for a name. Some servers would
 -- take braces in a name for a hash tag, so those are escaped. Scripts that know no
--- stamps do not escape them, and an epoch that one has touched keeps them raw.
+-- stamps do not escape them, so once one is seen they stay raw, until writeClear.
 local function keyOf(part, kind, name)
   if part.braces == 'raw' or not string.find(name, '[{}]') then return part.prefix .. kind .. ':' .. name end
   if not part.braces then
@@ -266,11 +266,16 @@ local function checkHistory(part, claims, purpose)
   lost = lost or mixed and part.braces == 'escaped' -- the two kinds of script have used different keys
   if lost then startEpoch(part, claims) end
   if mixed and part.braces ~= 'raw' then
+    -- The writer of a mark under an escaped name may not live to place it again.
+    local marked = part.braces and tryCall('ZRANGE', part.prefix .. 'writers', 0, -1, 'WITHSCORES') or {}
+    for i = 1, #marked, 2 do
+      local key, life = part.prefix .. 'writing:' .. marked[i], marked[i + 1] - millis()
+      if life > 0 and string.find(marked[i], '[{}]') and tryCall('ZADD', key, marked[i + 1], 'doubt') == 1 then
+        call('PEXPIRE', key, int(math.max(life, call('PTTL', key))))
+      end
+    end
     part.braces = 'raw'
     call('HSET', part.record, 'braces', 'raw')
-  elseif lost and not mixed and part.braces then
-    part.braces = false
-    call('HDEL', part.record, 'braces')
   end
   if not part.stamped then
     part.stamped = true

@@ -86,7 +86,7 @@ func counters(s tiered.Stats) []Sample {
 
 		counter("redis_calls", s.RedisCalls, "Round trips to Redis, heartbeats included."),
 		counter("redis_errors", s.RedisErrors, "Round trips that failed or ran out of budget."),
-		counter("heartbeats", s.Heartbeats, "Heartbeat scripts, one for each partition."),
+		counter("heartbeats", s.Heartbeats, "Heartbeats, counted for each partition."),
 		counter("epoch_changes", s.EpochChanges, "Times that a partition was found to have lost history."),
 		counter("damaged_values", s.DamagedValues, "Unreadable values in Redis, treated as misses."),
 		counter("uncacheable_values", s.Uncacheable, "Values that were too large or could not be encoded."),

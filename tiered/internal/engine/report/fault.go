@@ -35,7 +35,7 @@ var faults = [faultCount]struct{ name, began, ended string }{
 	FaultBreaker:      {"breaker", "the loader's circuit breaker opened", "the loader's circuit breaker closed"},
 	FaultFilter:       {"filter", "the Bloom filter could not be built", "the Bloom filter is built"},
 	FaultUnsuitable:   {"unsuitable", "Redis answers but is unsuitable: it refuses what the cache needs", "Redis allows what the cache needs again"},
-	FaultRefused:      {"refused", "Redis refuses some calls; those reads go to the database, and those writes clear their partition", "Redis has stopped refusing calls"},
+	FaultRefused:      {"refused", "Redis refuses some calls; those reads go to the database, and those writes clear their partition", "no single calls are being refused any more"},
 	FaultReads:        {"reads", "Redis is up, but reads keep going to the database", "reads reach Redis again"},
 }
 

@@ -116,6 +116,15 @@ func (s *State) noteOtherCountsLocked(beats []Heartbeat, now versioning.Instant)
 	return disagreement
 }
 
+// ConnectionLost records that Redis may have been replaced, even if no heartbeat fails.
+func (s *State) ConnectionLost() {
+	s.mu.Lock()
+	defer s.unlock()
+	for i := range s.parts {
+		s.parts[i].view.Suspect(s.Now())
+	}
+}
+
 // AwaitsReports reports whether some partition that is up would be trusted, were it
 // not for other nodes that may have deferred writes.
 func (s *State) AwaitsReports() bool {

@@ -124,7 +124,9 @@ func (w *Watcher) onSubscription(err error) {
 	if err == nil {
 		w.Report.Counts.Subscriptions.Add(1)
 	}
-	w.Report.Subscribed.Store(err == nil)
+	if w.Report.Subscribed.Swap(err == nil) && err != nil {
+		w.State.ConnectionLost()
+	}
 	w.Report.SetFault(report.FaultSubscription, err)
 }
 
