@@ -34,12 +34,14 @@ type Cache[K comparable, V any] struct {
 	start  time.Time
 	bound  atomic.Int64
 
-	weak            bool // keys or values are weak
-	busyReads       bool // a hit may have more to do than check the deadline
-	busyWrites      bool // a write calls the user while it holds its key
-	journalsUpdates bool // every update is an event, not just a use
-	sharedValues    bool // there is a listener, and two entries may hold one object
-	pointerValues   bool // V is a pointer type
+	weak            bool       // keys or values are weak
+	busyReads       bool       // a hit may have more to do than check the deadline
+	busyWrites      bool       // a write calls the user while it holds its key
+	journalsUpdates bool       // every update is an event, not just a use
+	sharedValues    bool       // there is a listener, and two entries may hold one object
+	pointerValues   bool       // V is a pointer type
+	quietUpdates    bool       // Set may take the short cut in update
+	word            entry.Word // how that overwrites a value, if it does
 
 	opts   Options[K, V]
 	life   context.Context // ends at Close
@@ -74,6 +76,10 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 	c.journalsUpdates = opts.Weigher != nil || opts.Policy.needsEveryUse()
 	c.sharedValues = opts.OnRemoval != nil && identity.Possible(reflect.TypeFor[V]())
 	c.pointerValues = reflect.TypeFor[V]().Kind() == reflect.Pointer
+	c.quietUpdates = !c.busyReads && !c.busyWrites && !c.journalsUpdates && opts.OnRemoval == nil
+	if c.quietUpdates {
+		c.word = entry.WordFor[V]()
+	}
 	c.start = c.wallClock()
 	c.life, c.cancel = context.WithCancel(context.Background())
 
@@ -115,7 +121,7 @@ func (c *Cache[K, V]) Get(key K) (value V, ok bool) {
 	if c.reads.Hit(e.ID()) {
 		c.drainReads()
 	}
-	return e.Value, true
+	return e.Load(c.word), true
 }
 
 // getBusy is Get with every feature. A refresh that it starts sees ctx's values.
@@ -156,11 +162,17 @@ func (c *Cache[K, V]) read(e *entry.Entry[K, V]) (value V, now int64, ok bool) {
 		return value, 0, false
 	}
 	if e.Plain() {
-		return e.Value, 0, true
+		return e.Load(c.word), 0, true
 	}
 	now = c.now()
-	if _, held, alive := e.Unpack(); alive && now < e.Deadline() {
-		return held, now, true
+	switch {
+	case now >= e.Deadline():
+	case !c.weak:
+		return e.Load(c.word), now, true
+	default:
+		if _, held, alive := e.Unpack(); alive {
+			return held, now, true
+		}
 	}
 	return value, now, false
 }

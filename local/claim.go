@@ -32,8 +32,7 @@ func (s *shard[K, V]) claimOnLocked(key K) *claim[K, V] {
 // noteEvictionLocked tells whoever claims e's key that e was evicted.
 func (s *shard[K, V]) noteEvictionLocked(e *entry.Entry[K, V]) {
 	if len(s.claims) > 0 {
-		key, _, _ := e.Unpack()
-		if held := s.claimOnLocked(key); held != nil {
+		if held := s.claimOnLocked(e.HeldKey()); held != nil {
 			held.evicted = true
 		}
 	}

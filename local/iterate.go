@@ -18,7 +18,7 @@ func (c *Cache[K, V]) All() iter.Seq2[K, V] {
 		for s := range c.usedShards {
 			entries = s.entries(entries[:0])
 			for _, e := range entries {
-				key, _, _ := e.Unpack()
+				key := e.HeldKey()
 				if value, _, ok := c.read(c.find(e.Hash, key)); ok && !yield(key, value) {
 					return
 				}
@@ -62,12 +62,15 @@ func (c *Cache[K, V]) endRanking() { c.upkeep.rankings.Add(-1) }
 // resolve returns r's entry as it is now, or nil if it is no longer live.
 func (c *Cache[K, V]) resolve(r policy.Ranked) (e *entry.Entry[K, V], key K, value V) {
 	e, _ = c.locateID(r.ID, r.Hash)
-	if _, _, live := c.read(e); live {
-		if key, value, live = e.Unpack(); live {
-			return e, key, value
-		}
+	if e == nil {
+		return nil, key, value
 	}
-	return nil, key, value
+	key = e.HeldKey() // first, so that a weak one cannot be collected after the read
+	value, _, live := c.read(e)
+	if !live {
+		return nil, key, value
+	}
+	return e, key, value
 }
 
 // Frequency estimates how often key was written or hit lately, from 0 to 15,

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/anishathalye/porcupine"
 	"github.com/stretchr/testify/require"
@@ -85,6 +86,7 @@ func TestEachKeyIsLinearizable(t *testing.T) {
 		"unbounded": {},
 		"hooked":    {BeforeWrite: func(Write[int, int]) error { return nil }, ExpireAfterAccess: Forever / 2},
 		"evicting":  {MaxEntries: 16},
+		"timed":     {ExpireAfterWrite: time.Hour},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for round := range uint64(rounds) {

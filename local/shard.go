@@ -89,8 +89,5 @@ func (c *Cache[K, V]) locate(hash uint32, key K) (*entry.Entry[K, V], table.Posi
 	if !c.opts.WeakKeys {
 		return c.view(hash).Find(hash, key)
 	}
-	return c.view(hash).FindFunc(hash, func(e *entry.Entry[K, V]) bool {
-		held, _, _ := e.Unpack()
-		return held == key
-	})
+	return c.view(hash).FindFunc(hash, func(e *entry.Entry[K, V]) bool { return e.HeldKey() == key })
 }

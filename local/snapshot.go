@@ -30,11 +30,16 @@ func (c *Cache[K, V]) Save(w io.Writer) (saved int, err error) {
 		ranked := c.rank((*policy.Policy).Keepers)
 		defer c.endRanking()
 		for _, r := range ranked {
-			e, key, value := c.resolve(r)
+			e, key, _ := c.resolve(r)
 			if e == nil {
 				continue
 			}
+			// The times come first, so that a value is never saved with a later one's deadline.
 			t := e.Times()
+			value, _, live := c.read(e)
+			if !live {
+				continue
+			}
 			if c.opts.ExpireAfterAccess == 0 {
 				t.Limit = t.Deadline
 			}

@@ -31,7 +31,11 @@ func (c *Cache[K, V]) set(key K, value V, ttl time.Duration) error {
 		_, _, err := c.compute(key, ttl, false, func(V, bool) (V, Action) { return value, Store })
 		return err
 	}
-	w := write[K, V]{key: key, hash: uint32(maphash.Comparable(c.seed, key))}
+	hash := uint32(maphash.Comparable(c.seed, key))
+	if c.quietUpdates && ttl == 0 && c.update(hash, key, value) {
+		return nil
+	}
+	w := write[K, V]{key: key, hash: hash}
 	t, now := c.times(key, value, ttl, nil)
 	w.now = now
 	c.prepareAt(&w, value, t)

@@ -1,8 +1,8 @@
 // Package entry lays out what the cache stores for one key.
 //
-// An entry's key and value never change: a write makes a new entry, so a reader
-// needs no lock. Optional fields follow the Entry in the same allocation, and
-// two bits of the Entry say which are there. An entry thus pays only for what
+// A write makes a new entry, or replaces a value of one [Word] atomically, so a
+// reader needs no lock. Optional fields follow the Entry in the same allocation,
+// and two bits of the Entry say which are there. An entry thus pays only for what
 // it uses, and the table needs only one pointer type.
 package entry
 
@@ -138,7 +138,7 @@ func strengthen[P any](w weak.Pointer[byte], field *P) bool {
 }
 
 // Unpack returns the key and value however they are held. If either was
-// collected it is nil and alive is false.
+// collected it is nil and alive is false. It is not for entries that are overwritten.
 func (e *Entry[K, V]) Unpack() (key K, value V, alive bool) {
 	key, value = e.Key, e.Value
 	if e.shape() != shapeWeak {
@@ -147,6 +147,15 @@ func (e *Entry[K, V]) Unpack() (key K, value V, alive bool) {
 	w := (*weakly[K, V])(unsafe.Pointer(e))
 	keyAlive, valueAlive := strengthen(w.key, &key), strengthen(w.value, &value)
 	return key, value, keyAlive && valueAlive
+}
+
+// HeldKey returns the key however it is held, which is nil if it was collected.
+func (e *Entry[K, V]) HeldKey() K {
+	key := e.Key
+	if e.shape() == shapeWeak {
+		strengthen((*weakly[K, V])(unsafe.Pointer(e)).key, &key)
+	}
+	return key
 }
 
 // ID names the key to the policy and the timer wheel. An update keeps it.

@@ -147,6 +147,12 @@ func (t *View[K, V]) FindFunc(hash uint32, match func(*entry.Entry[K, V]) bool) 
 	return nil, Position{}
 }
 
+// Holds reports whether e is still at p, which may be from before any number of changes.
+func (t *Table[K, V]) Holds(p Position, e *entry.Entry[K, V]) bool {
+	groups := *t.groups.Load()
+	return p.group < len(groups) && groups[p.group].slots[p.slot].Load() == e
+}
+
 // Replace puts e in the place of the entry at p, which has the same key.
 func (t *Table[K, V]) Replace(p Position, e *entry.Entry[K, V]) {
 	(*t.groups.Load())[p.group].slots[p.slot].Store(e)
