@@ -27,7 +27,7 @@ const (
 
 // fitness is what is known of the server's refusals.
 type fitness struct {
-	refusedAt atomic.Pointer[versioning.Instant] // when a key was last refused
+	lastRefusal atomic.Pointer[refusedCall] // nil unless it is recent, and no outage has followed
 
 	probing  sync.Mutex // guards the rest
 	probed   bool
@@ -35,21 +35,28 @@ type fitness struct {
 	missing  error // the last probe's finding
 }
 
-// OnRefusal is told when Redis refuses a key or a command.
+type refusedCall struct {
+	err error
+	at  versioning.Instant
+}
+
+// OnRefusal is told when Redis refuses a key or a command. A heartbeat then shows
+// whether it refuses everything, which is reported as something else.
 func (w *Watcher) OnRefusal(err error) {
-	if w.State.PartitionsDown() < w.State.Partitions() { // or else it refuses everything
-		now := w.State.Now()
-		w.fitness.refusedAt.Store(&now)
-		w.Report.SetFault(report.FaultRefused, err)
+	if w.fitness.lastRefusal.Swap(&refusedCall{err, w.State.Now()}) == nil {
+		w.Wake.Heartbeat.Send()
 	}
 }
 
 // checkFitness follows each round of heartbeats, and probes the server if that is due.
 func (w *Watcher) checkFitness(beats []remote.Beat) {
 	f, now := &w.fitness, w.State.Now()
-	if at := f.refusedAt.Load(); at != nil && (now-*at > refusalLife || w.State.PartitionsDown() == w.State.Partitions()) {
-		f.refusedAt.CompareAndSwap(at, nil)
+	switch last := f.lastRefusal.Load(); {
+	case last == nil || now-last.at > refusalLife || w.allDown():
+		f.lastRefusal.CompareAndSwap(last, nil)
 		w.Report.SetFault(report.FaultRefused, nil)
+	case beats[0].Err == nil:
+		w.Report.SetFault(report.FaultRefused, last.err)
 	}
 
 	var refused error
@@ -63,7 +70,7 @@ func (w *Watcher) checkFitness(beats []remote.Beat) {
 	}
 	defer f.probing.Unlock()
 	every := probeEvery
-	if refused != nil || f.missing != nil || f.refusedAt.Load() != nil {
+	if refused != nil || f.missing != nil || f.lastRefusal.Load() != nil {
 		every = probeAgainAfter
 	}
 	if !f.probed || now-f.probedAt >= every {
@@ -75,3 +82,5 @@ func (w *Watcher) checkFitness(beats []remote.Beat) {
 		w.Report.SetFault(report.FaultUnsuitable, cause)
 	}
 }
+
+func (w *Watcher) allDown() bool { return w.State.PartitionsDown() == w.State.Partitions() }

@@ -145,6 +145,9 @@ func (w *Watcher) OnPublish(refused bool) {
 // OnRedisCall is told of each round trip.
 func (w *Watcher) OnRedisCall(op string, took time.Duration, err error) {
 	w.Report.RedisCall(op, took, err)
+	if err != nil && w.allDown() {
+		w.fitness.lastRefusal.Store(nil)
+	}
 	if err != nil && !refusal.IsRule(err) && w.State.PartitionsDown() > 0 {
 		w.Report.SetFault(report.FaultRedis, err)
 	}
