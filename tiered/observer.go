@@ -71,7 +71,7 @@ const (
 
 	// EventFault: the fault named by Op began, with Err, or ended, with none.
 	// Op is "redis", "subscription", "publish", "partitions", "breaker", "filter",
-	// "unsuitable" or "refused".
+	// "unsuitable", "refused" or "reads".
 	EventFault EventKind = EventKind(report.EventFault)
 
 	// EventAuditMismatch: the cached value of Key differs from the database
