@@ -10,5 +10,4 @@
 //	-faults RE  the checker, with only the faults whose names match
 //	-strikes N  the checker, for N faults on each topology
 //	-mutants    the checker, on builds that each lack one rule of the protocol
-//	-measure    propagation delay, and what heartbeats and messages cost Redis
 package integration

@@ -82,7 +82,7 @@ func newTiered[K comparable](r *rig, o tiered.Options[K, product.Product]) *tier
 }
 
 func startTiered[K comparable](r *rig, o tiered.Options[K, product.Product]) *tiered.Cache[K, product.Product] {
-	o.Name, o.LocalTTL, o.MaxStaleness = cmp.Or(o.Name, "product"), ttl, cmp.Or(o.MaxStaleness, r.maxStaleness)
+	o.Name, o.LocalTTL, o.MaxStaleness = cmp.Or(o.Name, "product"), ttl, r.maxStaleness
 	o.Remote.ReadBudget = cmp.Or(o.Remote.ReadBudget, r.readBudget)
 	c, err := tiered.New(o)
 	r.check(err)

@@ -2,7 +2,6 @@ package twotier
 
 import (
 	"fmt"
-	"strconv"
 
 	"github.com/redis/go-redis/v9"
 
@@ -13,34 +12,53 @@ import (
 
 type productCache = tiered.Cache[string, product.Product]
 
-// A deployment is one server or a cluster, and the nodes that use it.
+// A deployment is Redis in some topology, and the nodes that use it.
 type deployment struct {
 	*rig
 	name    string
 	servers []*testserver.Server
-	cluster bool
+	options redis.UniversalOptions // of its clients
 	closers []func() error
 }
 
 // deploy starts a cluster of some primaries, or one plain server for 0.
 func (r *rig) deploy(primaries int) *deployment {
 	if primaries == 0 {
-		return &deployment{rig: r, name: "one server", servers: []*testserver.Server{testserver.Start(r.tb)}}
+		return r.deploymentOf("one server", false, testserver.Start(r.tb))
 	}
-	return &deployment{rig: r, name: fmt.Sprint("cluster of ", primaries), servers: testserver.StartPrimaries(r.tb, primaries), cluster: true}
+	return r.deploymentOf(fmt.Sprint("cluster of ", primaries), true, testserver.StartPrimaries(r.tb, primaries)...)
 }
 
 func (r *rig) deployWithReplicas() *deployment {
-	return &deployment{rig: r, name: "cluster of 3 + 3", servers: testserver.StartCluster(r.tb).Servers, cluster: true}
+	return r.deploymentOf("cluster of 3 + 3", true, testserver.StartCluster(r.tb).Servers...)
+}
+
+func (r *rig) deploySentinel() *deployment {
+	group := testserver.StartSentinel(r.tb)
+	options := redis.UniversalOptions{Addrs: group.Addrs(), MasterName: testserver.MasterName}
+	return &deployment{rig: r, name: "Sentinel, one replica", servers: group.Servers, options: options}
+}
+
+func (r *rig) deploymentOf(name string, cluster bool, servers ...*testserver.Server) *deployment {
+	d := &deployment{rig: r, name: name, servers: servers, options: redis.UniversalOptions{IsClusterMode: cluster}}
+	for _, s := range servers {
+		d.options.Addrs = append(d.options.Addrs, s.Addr)
+	}
+	return d
+}
+
+// layouts returns the ways to start each topology. A shrunken run leaves out those with replicas.
+func (r *rig) layouts() []func() *deployment {
+	all := []func() *deployment{func() *deployment { return r.deploy(0) }, func() *deployment { return r.deploy(3) }}
+	if r.shrink > 1 {
+		return all
+	}
+	return append(all, r.deployWithReplicas, r.deploySentinel)
 }
 
 // newClient returns what one more process would have.
 func (d *deployment) newClient() redis.UniversalClient {
-	options := &redis.UniversalOptions{IsClusterMode: d.cluster}
-	for _, s := range d.servers {
-		options.Addrs = append(options.Addrs, s.Addr)
-	}
-	client := redis.NewUniversalClient(options)
+	client := redis.NewUniversalClient(new(d.options))
 	d.closers = append(d.closers, client.Close)
 	return client
 }
@@ -63,22 +81,31 @@ func (d *deployment) close() {
 	}
 }
 
-// cpuSeconds returns the CPU time that each server spends while work runs.
-func (d *deployment) cpuSeconds(work func()) []float64 {
-	spent := make([]float64, len(d.servers))
+// A usage is what servers have spent. Connections are those that they gained.
+type usage struct {
+	cpu                            []float64 // seconds, by server
+	bytes, replicated, connections float64   // of all servers; bytes are to and from clients
+}
+
+// spent returns what the servers spend while work runs.
+func (d *deployment) spent(work func()) usage {
+	u := usage{cpu: make([]float64, len(d.servers))}
 	add := func(sign float64) {
 		for i, s := range d.servers {
-			for _, field := range []string{"used_cpu_user", "used_cpu_sys"} {
-				seconds, err := strconv.ParseFloat(s.Info(field), 64)
-				d.check(err)
-				spent[i] += sign * seconds
-			}
+			info, err := s.Do("INFO", "cpu", "stats", "clients").Text()
+			d.check(err)
+			field := func(name string) float64 { return sign * d.infoField(info, name) }
+			replication := field("total_net_repl_input_bytes") + field("total_net_repl_output_bytes")
+			u.cpu[i] += field("used_cpu_user") + field("used_cpu_sys")
+			u.bytes += field("total_net_input_bytes") + field("total_net_output_bytes") - replication
+			u.replicated += field("total_net_repl_output_bytes")
+			u.connections += field("connected_clients")
 		}
 	}
 	add(-1)
 	work()
 	add(1)
-	return spent
+	return u
 }
 
 func sum(values []float64) (total float64) {

@@ -13,40 +13,45 @@ import (
 	"github.com/tiercache/tiercache/tiered"
 )
 
-func BenchmarkFanOut(b *testing.B) {
-	for _, primaries := range []int{0, 1, 2, 3} {
-		b.Run(strconv.Itoa(primaries), func(b *testing.B) {
-			bench(b, func(r *rig) { r.fanOut(1000, primaries) })
-		})
-	}
+func BenchmarkThousandNodes(b *testing.B) {
+	bench(b, func(r *rig) { r.fanOut(r.deploy(0), 1000, 0, 100, 500, 1000) })
 }
 
-// fanOut has many nodes, each with its own client, hear single-key writes that
-// come from all of them in turn at a steady rate.
+// BenchmarkShards has fewer nodes, so that a small machine can run every server.
+func BenchmarkShards(b *testing.B) {
+	bench(b, func(r *rig) {
+		for primaries := 1; primaries <= 3; primaries++ {
+			r.fanOut(r.deploy(primaries), 100, 0, 200)
+		}
+	})
+}
+
+// fanOut has many nodes, each with its own client, hear writes of one key each.
+// The writes come from all the nodes in turn, at each of some steady rates.
 //
-// The nodes share this machine with Redis, and need far more CPU than it does. So
-// the figure that carries over to a fleet is the CPU time of the busiest server.
-func (r *rig) fanOut(nodes int, primaryCounts ...int) {
-	for _, primaries := range primaryCounts {
-		d := r.deploy(primaries)
-		caches := make([]*productCache, nodes)
-		for i := range caches {
-			o := tiered.Options[string, product.Product]{Redis: d.newClient(), MaxEntries: 100, MaxStaleness: *fleetBound}
-			o.Remote.WriteBudget = time.Minute
-			caches[i] = d.newCache(o)
-			time.Sleep(2 * time.Millisecond) // a fleet does not start, or beat, in step
+// The nodes share this machine with Redis, and need more CPU than it does. So the
+// figure that carries over to a fleet is the CPU time of the busiest server.
+func (r *rig) fanOut(d *deployment, nodes int, rates ...int) {
+	defer d.close()
+	caches := make([]*productCache, nodes)
+	for i := range caches {
+		o := tiered.Options[string, product.Product]{Redis: d.newClient(), MaxEntries: 100}
+		o.Remote.WriteBudget = time.Minute
+		if d.options.IsClusterMode {
+			o.Remote.Partitions = 6 // which one, two or three shards share evenly
 		}
-		t := &report.Table{
-			Title: fmt.Sprintf("Writes heard by %d nodes, %s", nodes, d.name), Corner: "offered writes/s", Decimals: 2,
-			Columns: []string{"writes/s", "% heard", "mean delay, ms", "gaps", "cores of the busiest server", "of all servers", "of the nodes"},
-		}
-		for _, rate := range []int{0, 100, 500, 1000} {
-			awaitHealth(r, caches...)
-			t.Add(strconv.Itoa(rate), d.offerWrites(caches, rate)...)
-		}
-		r.print(t)
-		d.close()
+		caches[i] = d.newCache(o)
+		time.Sleep(time.Millisecond) // a fleet does not start, or beat, in step
 	}
+	t := &report.Table{
+		Title: fmt.Sprintf("Writes heard by %d nodes, %s", nodes, d.name), Corner: "offered writes/s", Decimals: 2,
+		Columns: []string{"writes/s", "% heard", "mean delay, ms", "gaps", "cores of the busiest server", "of all servers", "of the nodes"},
+	}
+	for _, rate := range rates {
+		awaitHealth(r, caches...)
+		t.Add(strconv.Itoa(rate), d.offerWrites(caches, rate)...)
+	}
+	r.print(t)
 }
 
 // offerWrites returns a row of fanOut's table.
@@ -60,7 +65,7 @@ func (d *deployment) offerWrites(caches []*productCache, rate int) []float64 {
 
 	var took, heard, delay, gaps float64
 	ownNanos := d.cpuNanos()
-	spent := d.cpuSeconds(func() {
+	spent := d.spent(func() {
 		start := time.Now()
 		d.spread(writes, background, writes, func(ctx context.Context, i int) error {
 			time.Sleep(time.Until(start.Add(window * time.Duration(i) / time.Duration(writes))))
@@ -84,6 +89,6 @@ func (d *deployment) offerWrites(caches []*productCache, rate int) []float64 {
 	own := (d.cpuNanos() - ownNanos) / 1e9
 	return []float64{
 		float64(writes) / took, 100 * heard / max(float64(writes*len(caches)), 1), delay / max(heard, 1), gaps,
-		slices.Max(spent) / took, sum(spent) / took, own / took,
+		slices.Max(spent.cpu) / took, sum(spent.cpu) / took, own / took,
 	}
 }

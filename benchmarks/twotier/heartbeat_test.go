@@ -12,48 +12,40 @@ import (
 
 func BenchmarkHeartbeats(b *testing.B) { bench(b, func(r *rig) { r.heartbeats(10, 5) }) }
 
-// heartbeats shows what idle nodes cost Redis: the CPU time of all its servers,
-// less what they spend with no node.
+// heartbeats shows what idle nodes cost Redis: what all its servers spend, less
+// what they spend with no node.
 func (r *rig) heartbeats(nodes, cachesEach int) {
 	t := &report.Table{
-		Title:    fmt.Sprintf("Heartbeats of %d idle nodes with %d caches each", nodes, cachesEach),
-		Columns:  []string{"partitions", "Redis CPU ms/s, for one cache on one node", "for all", "with no node"},
+		Title:    fmt.Sprintf("Heartbeats of %d idle nodes with %d caches each, for one cache on one node", nodes, cachesEach),
+		Columns:  []string{"partitions", "Redis CPU ms/s", "bytes/s", "replicated bytes/s", "connections a node"},
 		Decimals: 2,
 	}
+	window := 3 * time.Second / time.Duration(r.shrink)
+	wait := func() { time.Sleep(window) }
 	for _, start := range r.layouts() {
 		d := start()
-		millisPerSecond := func() float64 {
-			window := 5 * time.Second / time.Duration(r.shrink)
-			return 1e3 * sum(d.cpuSeconds(func() { time.Sleep(window) })) / window.Seconds()
-		}
-		idle := millisPerSecond()
+		idle := d.spent(wait)
 		var caches []*productCache
-		for range nodes {
-			client := d.newClient()
-			for i := range cachesEach {
-				caches = append(caches, d.newCache(tiered.Options[string, product.Product]{Name: fmt.Sprint("cache-", i), Redis: client}))
+		joining := d.spent(func() {
+			for range nodes {
+				client := d.newClient()
+				for i := range cachesEach {
+					caches = append(caches, d.newCache(tiered.Options[string, product.Product]{Name: fmt.Sprint("cache-", i), Redis: client}))
+				}
 			}
-		}
-		awaitHealth(r, caches...)
-		time.Sleep(3 * time.Second / time.Duration(r.shrink)) // what a node does only as it starts is left out
-		spent := millisPerSecond() - idle
+			awaitHealth(r, caches...)
+			wait() // what a node does only as it starts is left out
+		})
+		busy := d.spent(wait)
 		for _, c := range caches {
 			if health := c.Health(); health.Degraded {
 				r.tb.Fatalf("a node did not keep up: %v", health.Problems)
 			}
 		}
-		t.Add(d.name, float64(caches[0].Stats().Partitions), spent/float64(len(caches)), spent, idle)
+		each := 1 / window.Seconds() / float64(len(caches))
+		t.Add(d.name, float64(caches[0].Stats().Partitions), 1e3*(sum(busy.cpu)-sum(idle.cpu))*each,
+			(busy.bytes-idle.bytes)*each, (busy.replicated-idle.replicated)*each, joining.connections/float64(nodes))
 		d.close()
 	}
 	r.print(t)
-}
-
-// layouts returns the ways to start one server, three primaries, and those with
-// replicas. A shrunken run leaves out the last.
-func (r *rig) layouts() []func() *deployment {
-	all := []func() *deployment{func() *deployment { return r.deploy(0) }, func() *deployment { return r.deploy(3) }, r.deployWithReplicas}
-	if r.shrink > 1 {
-		return all[:2]
-	}
-	return all
 }

@@ -26,8 +26,6 @@ import (
 var (
 	rounds = flag.Int("rounds", 5, "how often each contender is measured")
 	only   = flag.String("only", "", "measure only the contenders whose names match this `regexp`")
-
-	fleetBound = flag.Duration("bound", 0, "the MaxStaleness of the nodes in FanOut; 0 for the default")
 )
 
 // readBudget is the longest with which tiered reads as it does by default. A
@@ -141,14 +139,16 @@ func (r *rig) measure(n int, run func()) cost {
 func (r *rig) redisWork() (trips, cpu float64) {
 	info, err := r.server.Do("INFO", "stats", "cpu").Text()
 	r.check(err)
-	field := func(name string) float64 {
-		_, rest, _ := strings.Cut(info, "\n"+name+":")
-		text, _, _ := strings.Cut(rest, "\r")
-		v, err := strconv.ParseFloat(text, 64)
-		r.check(err)
-		return v
-	}
-	return field("total_reads_processed"), 1e9 * (field("used_cpu_user") + field("used_cpu_sys"))
+	return r.infoField(info, "total_reads_processed"), 1e9 * (r.infoField(info, "used_cpu_user") + r.infoField(info, "used_cpu_sys"))
+}
+
+// infoField returns a number from the reply of INFO.
+func (r *rig) infoField(info, name string) float64 {
+	_, rest, _ := strings.Cut(info, "\n"+name+":")
+	text, _, _ := strings.Cut(rest, "\r")
+	v, err := strconv.ParseFloat(text, 64)
+	r.check(err)
+	return v
 }
 
 // pick returns the contenders that -only names.
