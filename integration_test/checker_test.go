@@ -43,9 +43,9 @@ func TestChecker(t *testing.T) {
 
 // check runs the checker on one layout, as the flags ask.
 func check(t *testing.T, where layout, p testserver.Profile, caches func(*site) []traffic, faults []fault) {
-	t.Parallel()
 	e := shortEffort
 	if *long {
+		t.Parallel() // short checks take turns: with the race detector, two would starve each other
 		e = longEffort
 	}
 	e.faults = cmp.Or(*strikes, e.faults)

@@ -22,7 +22,7 @@ const (
 	forever = time.Hour
 
 	// parallelTests replaces the default of one test a core: these mostly wait.
-	parallelTests = "12"
+	parallelTests = "8"
 )
 
 func TestMain(m *testing.M) {

@@ -14,9 +14,6 @@ import (
 // on one cache, on any topology and through any fault.
 func TestMixedFleet(t *testing.T) {
 	if releasedConstructors == nil {
-		if !*long {
-			t.Parallel()
-		}
 		rerunWithRelease(t)
 		return
 	}

@@ -49,12 +49,11 @@ func TestFaultOnAStrictServerKeepsThePromiseAndPasses(t *testing.T) {
 }
 
 func TestCheckerOnAStrictServer(t *testing.T) {
-	for i, where := range sites {
-		if where.topology == sentinel && !*long {
-			continue
-		}
-		for _, p := range strictSample(i / 2) {
-			t.Run(p.String()+"/"+where.name, func(t *testing.T) { check(t, where, p, mix, allFaults) })
+	for _, where := range sites {
+		for _, p := range strictProfiles {
+			if *long || where.topology == cluster && p == strictValkey {
+				t.Run(p.String()+"/"+where.name, func(t *testing.T) { check(t, where, p, mix, allFaults) })
+			}
 		}
 	}
 }
