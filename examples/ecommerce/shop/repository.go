@@ -8,12 +8,18 @@ import (
 	"iter"
 	"slices"
 	"strings"
+
+	"golang.org/x/sync/semaphore"
 )
 
 // A Repository reads and writes the products table, in SQL that MySQL and
 // SQLite share. A missing product is [sql.ErrNoRows].
 type Repository struct {
 	DB *sql.DB
+	// Tills, if it is set, bounds the purchases that use the database at once. In a
+	// flash sale they all wait for one row's lock, and would otherwise hold every
+	// connection while readers need one.
+	Tills *semaphore.Weighted
 }
 
 const selectProducts = `SELECT id, name, price_cents, stock, promotion, category, revision FROM products `
@@ -106,6 +112,12 @@ const takeStock = `UPDATE products SET stock = stock - ?, revision = revision + 
 // TakeStock takes quantity from the stock, or fails with [ErrOutOfStock]. The
 // database decides, under the row's lock; a cached stock level never does.
 func (r Repository) TakeStock(ctx context.Context, id, quantity int64) (Product, error) {
+	if r.Tills != nil {
+		if err := r.Tills.Acquire(ctx, 1); err != nil {
+			return Product{}, err
+		}
+		defer r.Tills.Release(1)
+	}
 	p, changed, err := r.update(ctx, id, takeStock, quantity, id, quantity)
 	if err == nil && !changed {
 		return Product{}, ErrOutOfStock

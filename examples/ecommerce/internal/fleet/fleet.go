@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/baseline"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/database"
@@ -68,6 +69,9 @@ type Fleet struct {
 	closers []func() error
 }
 
+// tills is how many of the database's connections are left when the cache loads all that it may.
+const tills = 8
+
 // Start opens the database and starts the nodes. Redis need not be up.
 func Start(ctx context.Context, config Config) (*Fleet, error) {
 	f := new(Fleet)
@@ -98,7 +102,7 @@ func (f *Fleet) start(ctx context.Context, config Config) error {
 		return fmt.Errorf("-db: %w", err)
 	}
 	f.closers = append(f.closers, f.DB.Close)
-	f.Repo = shop.Repository{DB: f.DB.DB}
+	f.Repo = shop.Repository{DB: f.DB.DB, Tills: semaphore.NewWeighted(tills)}
 
 	for i := range config.Nodes {
 		if err := f.addNode(config, target, config.Log.With("node", i+1)); err != nil {

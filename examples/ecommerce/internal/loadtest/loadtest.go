@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -134,8 +135,14 @@ type job struct {
 func (t *Test) Run(ctx context.Context, begin func()) {
 	var connecting, workers sync.WaitGroup
 	defer workers.Wait()
-	queues := make([]chan job, len(t.config.Nodes))
-	for i, node := range t.config.Nodes {
+	// Buyers have connections of their own, in a second set of queues. Otherwise a read
+	// would wait here behind purchases, and be charged for that.
+	nodes := t.config.Nodes
+	if t.config.Sale > 0 {
+		nodes = slices.Repeat(nodes, 2)
+	}
+	queues := make([]chan job, len(nodes))
+	for i, node := range nodes {
 		queues[i] = make(chan job, t.backlog)
 		defer close(queues[i])
 		for range t.workers {
@@ -164,15 +171,19 @@ func (t *Test) Run(ctx context.Context, begin func()) {
 		if !sleepUntil(ctx, due) {
 			return
 		}
-		j := job{Request: tally.Request{Node: random.IntN(len(queues)), ID: t.key(n, random), Due: due}}
+		j := job{Request: tally.Request{Node: random.IntN(len(t.config.Nodes)), ID: t.key(n, random), Due: due}}
 		if tally.IsWrite(n, t.config.Writes/t.config.Rate) {
 			j.price = tally.Price(n)
 		} else {
 			t.joinSale(&j, others, random.Float64())
 			others++
 		}
+		queue := queues[j.Node]
+		if j.purchase {
+			queue = queues[len(t.config.Nodes)+j.Node]
+		}
 		select {
-		case queues[j.Node] <- j:
+		case queue <- j:
 		default:
 			t.fail(j, errBacklog)
 		}
