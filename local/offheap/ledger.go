@@ -120,10 +120,12 @@ func (l *ledger) remove(id uint32) {
 	l.free = append(l.free, id)
 }
 
-// sparse reports whether most IDs are unused, and take a notable part of the budget.
+// sparse reports whether unused IDs take a large part of the budget, or a notable
+// part and are the majority.
 func (l *ledger) sparse(budget int) bool {
-	const notable = 64
-	return len(l.free) > l.policy.Len() && len(l.free)*idBytes > budget/notable
+	const large, notable = 8, 64
+	wasted := len(l.free) * idBytes
+	return wasted > budget/large || wasted > budget/notable && len(l.free) > l.policy.Len()
 }
 
 // pack gives the entries the lowest IDs, and gives up the memory of the rest.
