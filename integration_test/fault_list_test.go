@@ -29,6 +29,8 @@ type fault struct {
 
 	// A mild fault touches only messages, and may overlap any other.
 	mild bool
+
+	refuses bool // the fault is a command that Redis refuses
 }
 
 type topologies uint8
@@ -161,7 +163,7 @@ var messageFaults = []fault{
 		s.hold()
 	}},
 	{
-		name: "no channel rights", on: anywhere, logged: "writes are not published",
+		name: "no channel rights", on: anywhere, logged: "writes are not published", refuses: true,
 		counted: func(s tiered.Stats) uint64 { return s.PublishErrors },
 		run: func(s *scene) {
 			s.doEverywhere("ACL", "SETUSER", appUser, "resetchannels")

@@ -63,7 +63,7 @@ func testFault(t *testing.T, s *site, f fault) {
 	w.awaitLocalHits()
 	for _, m := range w.members {
 		m.assertLoggedOncePerChange(t)
-		assert.Zero(t, m.logged(logUnsuitable), "the fault was taken for a missing command")
+		assert.Equal(t, f.refuses, m.logged(logUnsuitable) > 0, "whether the log blames a missing command")
 	}
 }
 
