@@ -3,6 +3,8 @@ package remote
 import (
 	"slices"
 	"strings"
+
+	"github.com/tiercache/tiercache/internal/keyspace"
 )
 
 // Some servers let a script touch only the keys that its command declares. The
@@ -10,7 +12,7 @@ import (
 
 // everyScriptsKeys follow a partition's prefix. The first two are KEYS[1] and KEYS[2],
 // and any script that starts an epoch needs the rest.
-var everyScriptsKeys = []string{"partition", "guard", "head", "tags", "receipts", "filter", "filter-next"}
+var everyScriptsKeys = []string{keyspace.Record, keyspace.Guard, keyspace.Head, "tags", "receipts", "filter", "filter-next"}
 
 // declaring returns, for each partition, the keys that a script declares whatever
 // its items are: everyScriptsKeys and the given ones. They are boxed once for go-redis.
@@ -41,18 +43,10 @@ func (s *Store) listingKeys(more ...string) []string {
 	return more
 }
 
-// hasBraces reports whether the names of a key's Redis keys depend on the record. See keyOf in record.lua.
-func hasBraces(name string) bool { return strings.ContainsAny(name, "{}") }
-
-var braceEscaper = strings.NewReplacer("{", "%7B", "}", "%7D", "%", "%25")
-
 // declare declares a name's version, value and lease, and its marks too if they are wanted.
 func (s *Store) declare(a *arguments, k Key, marks bool) {
-	separator, name := ":", k.Name
-	if hasBraces(name) {
-		separator, name = "~", braceEscaper.Replace(name)
-	}
-	kinds := []string{"version", s.valueKind, "lease", "writing"}
+	separator, name := keyspace.Escape(k.Name)
+	kinds := []string{keyspace.Version, s.valueKind, keyspace.Lease, keyspace.Marks}
 	if !marks {
 		kinds = kinds[:3]
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/tiercache/tiercache/internal/keyspace"
 	"github.com/tiercache/tiercache/versioning"
 )
 
@@ -60,7 +61,7 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 		partition: func(i int) int { return queries[i].Partition },
 		item: func(a *arguments, i int) {
 			p, name := &s.parts[queries[i].Partition], queries[i].Name
-			if hasBraces(name) {
+			if keyspace.HasBraces(name) {
 				name = "" // it is read for nothing, since only the script knows its keys
 			}
 			if sp.plainKeys == versionKey {
@@ -93,7 +94,7 @@ func (s *Store) suitsPlainRead(queries []Query, mode Mode) bool {
 		return true
 	}
 	q := &queries[0]
-	return len(queries) == 1 && !q.Young && !hasBraces(q.Name) && (q.Version != 0 || s.plainMisses.Load() < plainMissLimit)
+	return len(queries) == 1 && !q.Young && !keyspace.HasBraces(q.Name) && (q.Version != 0 || s.plainMisses.Load() < plainMissLimit)
 }
 
 // noteFetched counts a lone query's outcome towards plainMissLimit.
@@ -112,7 +113,7 @@ func plainAnswer(q *Query, r result, room int) Answer {
 	switch {
 	case r.err != nil:
 		return Answer{Err: r.err}
-	case r.fields == nil || hasBraces(q.Name):
+	case r.fields == nil || keyspace.HasBraces(q.Name):
 	case q.Version != 0:
 		if number(r.fields[0]) == q.Version && r.allows(q.AsOf.Epoch, q.AsOf.Seq, len(q.Tags) > 0) {
 			return Answer{Status: Same, At: r.at}

@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -119,19 +120,25 @@ func (s *Store) replaceRefused(written []Written, life time.Duration, mark func(
 // Probe asks Redis whether it would run each command that the cache needs. The first
 // error names those that it would not. The second is set if Redis did not say.
 func (s *Store) Probe() (unsuitable, err error) {
-	partition := max(slices.IndexFunc(s.everyPartition(), s.Readable), 0)
+	parts := s.everyPartition()
+	if s.cfg.Visitor {
+		s.locate()
+		parts = slices.DeleteFunc(parts, func(p int) bool { return !s.keepsRoster(p) })
+	} else {
+		parts = []int{max(slices.IndexFunc(parts, s.Readable), 0)}
+	}
 	var failures string
 	s.do(&s.specs.probe, batch{
-		items:     1,
-		partition: func(int) int { return partition },
+		items:     len(parts),
+		partition: func(i int) int { return parts[i] },
 		item: func(a *arguments, _ int) {
 			if s.cfg.Filter {
 				a.text("filter")
 			}
 		},
 		done: func(_ int, r result) {
-			if err = r.err; r.fields != nil {
-				failures = r.fields[0]
+			if err = cmp.Or(err, r.err); r.fields != nil {
+				failures += r.fields[0] + "\n"
 			}
 		},
 	})

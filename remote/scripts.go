@@ -5,6 +5,8 @@ import (
 	_ "embed" // the scripts
 	"encoding/hex"
 	"strings"
+
+	"github.com/tiercache/tiercache/internal/keyspace"
 )
 
 // Lua has no imports in Redis, so each script is its parts joined together.
@@ -104,7 +106,7 @@ func (s *Store) newSpecs() (all specs) {
 	all.update = all.invalidate
 	all.update.script, all.update.capacity = updateScript, 1
 
-	nodeKeys := s.declaring(s.listingKeys("counts", "roster")...)
+	nodeKeys := s.declaring(s.listingKeys(keyspace.Counts, keyspace.Roster)...)
 	all.heartbeat = spec{store: s, op: "heartbeat", class: classHeartbeat, script: heartbeatScript, keys: nodeKeys, capacity: 1, identifies: true}
 	all.plainHead = spec{store: s, op: "heartbeat", class: classHeartbeat, plainKeys: 1, capacity: 1}
 	all.leave = spec{store: s, op: "heartbeat", class: classBackground, script: leaveScript, keys: nodeKeys, capacity: 1, positionless: true}

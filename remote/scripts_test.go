@@ -189,3 +189,15 @@ func TestSetIsOneStepUnlessItMayHaveComeLate(t *testing.T) {
 		assert.Zero(f, stored.Version, "the last two left marks")
 	})
 }
+
+func TestAVisitorWritesWithoutJoiningTheRoster(t *testing.T) {
+	onBothServers(t, func(f fixture) {
+		node := f.node()
+		cfg := node.cfg
+		cfg.Visitor = true
+		written := NewStore(node.link, cfg).Write([]versioning.Write{{Op: versioning.OpDelete, Name: "k"}})[0]
+		require.NoError(f, written.Err)
+		assert.Equal(f, written.At, f.beat(node).At)
+		assert.Equal(f, []string{node.node}, f.client.ZRange(f.Context(), prefix+"roster", 0, -1).Val())
+	})
+}

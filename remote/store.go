@@ -9,6 +9,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/tiercache/tiercache/internal/deploy"
+	"github.com/tiercache/tiercache/internal/keyspace"
 	"github.com/tiercache/tiercache/invalidation"
 	"github.com/tiercache/tiercache/versioning"
 )
@@ -27,6 +28,11 @@ type Config struct {
 	MarkLife    time.Duration // how long an Update's mark lasts; longer than its function
 	ReplicaLag  time.Duration // how long after a write a load may return the old row
 	Filter      bool          // whether misses consult the Bloom filter
+
+	// Visitor is for a program that makes a few calls and is no node. It sends no
+	// heartbeat, since that would put it on the roster. So its partitions start as
+	// up, and one that fails stays down. Its Probe asks every server.
+	Visitor bool
 
 	// Listing is for package tiered. Left zero, any Bloom filter is believed.
 	Listing deploy.Listing
@@ -87,15 +93,17 @@ type partition struct {
 // errDown is the answer, without a call, for a partition whose calls have stopped.
 var errDown = errors.New("calls to Redis have stopped until a heartbeat succeeds")
 
-// NewStore returns a store. Its partitions count as down until a heartbeat succeeds.
+// NewStore returns a store. Its partitions count as down until a heartbeat succeeds,
+// unless it is a visitor's.
 func NewStore(link *Link, cfg Config) *Store {
 	s := &Store{cfg: cfg, link: link, node: newToken(), listing: listingArgument(cfg.Listing), parts: make([]partition, cfg.Partitions)}
+	s.valueKind = keyspace.Value(cfg.Schema)
 	for i, tag := range hashTags(cfg.Partitions) {
-		p, prefix := &s.parts[i], cfg.Name+":{"+tag+"}:"
+		p, prefix := &s.parts[i], keyspace.Prefix(cfg.Name, tag)
 		p.slot, p.hashTag, p.prefix = slotOf(i, cfg.Partitions), tag, prefix
-		p.head, p.versionPrefix, p.valuePrefix = prefix+"head", prefix+"version:", prefix+"value:"+cfg.Schema+":"
+		p.head, p.versionPrefix, p.valuePrefix = prefix+keyspace.Head, prefix+keyspace.Version+":", prefix+s.valueKind+":"
+		p.up.Store(cfg.Visitor)
 	}
-	s.valueKind = "value:" + cfg.Schema
 	s.specs = s.newSpecs()
 	return s
 }
