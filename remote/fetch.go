@@ -39,6 +39,7 @@ const (
 	TakeLease   Mode = 1 << iota // on a miss, try for the lease
 	Strict                       // make sure that the server is the known primary
 	VersionOnly                  // a sweep: stop at the version
+	Unfiltered                   // do not ask the Bloom filter
 
 	modes = 1 << iota
 )

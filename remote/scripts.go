@@ -128,7 +128,7 @@ func (s *Store) fetchSpec(mode Mode) spec {
 		words = append(words, "version-only")
 		sp.op, sp.class = "sweep", classBackground
 	}
-	if s.cfg.Filter {
+	if s.cfg.Filter && mode&Unfiltered == 0 {
 		words = append(words, "use-filter")
 	}
 	options := strings.Join(words, " ")

@@ -24,7 +24,7 @@ func TestNewNamesTheBadOption(t *testing.T) {
 	defer ring.Close()
 	for want, spoil := range map[string]func(*options){
 		"Name must":                  func(o *options) { o.Name = "a:b" },
-		"Load is required":           func(o *options) { o.Load = nil },
+		"Consistency.AuditRate need": func(o *options) { o.Load, o.Consistency.AuditRate = nil, 1 },
 		"Redis is a Ring":            func(o *options) { o.Redis = ring },
 		"Redis is a nil pointer":     func(o *options) { o.Redis = (*redis.Client)(nil) },
 		"MaxEntries":                 func(o *options) { o.MaxEntries = -1 },

@@ -10,7 +10,8 @@ var (
 	// ErrNotFound means that the database has no such row. Loaders return it too.
 	ErrNotFound = errs.ErrNotFound
 
-	// ErrNotCached is the answer to a [CachedOnly] read that would need a load.
+	// ErrNotCached is the answer to a read that would need a load, if it is
+	// [CachedOnly] or has no loader.
 	ErrNotCached = errs.ErrNotCached
 
 	// ErrDeferred means that a write took effect on this node but Redis could
@@ -30,7 +31,14 @@ var (
 	// ErrLoadCycle means that a loader asked for a key whose load waits for it.
 	ErrLoadCycle = errs.ErrLoadCycle
 
-	// ErrTooLarge means that a key, tag or batch is past its limit.
+	// ErrMismatch means that the Load of an index or a list gives a row for a
+	// key, and its Of gives another key for that row, even when both are reloaded.
+	ErrMismatch = errs.ErrMismatch
+
+	// ErrBadCursor means that [List.Page] cannot go on from a cursor. Start again with none.
+	ErrBadCursor = errs.ErrBadCursor
+
+	// ErrTooLarge means that a key, tag, batch or list is past its limit.
 	ErrTooLarge = errs.ErrTooLarge
 
 	// ErrClosed is the answer to calls after Close.
@@ -48,6 +56,10 @@ const (
 
 	// MaxBatchKeys is the most keys in one GetMany or Inspect. More get [ErrTooLarge].
 	MaxBatchKeys = errs.MaxBatchKeys // 100,000
+
+	// MaxListIDs is the most ids in one list, provided that they fit MaxValueBytes,
+	// as integers and UUIDs do. Reads of a longer list get [ErrTooLarge].
+	MaxListIDs = 500_000
 
 	// MaxTags is the most tags on one value. A value with more is returned but
 	// not cached.

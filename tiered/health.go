@@ -1,6 +1,8 @@
 package tiered
 
 import (
+	"slices"
+
 	"github.com/tiercache/tiercache/tiered/internal/engine"
 )
 
@@ -18,7 +20,8 @@ type Health struct {
 	Problems []string
 }
 
-// Health returns the node's state. It makes no call to Redis or the database.
+// Health returns the node's state, with that of the cache's indexes and lists.
+// It makes no call to Redis or the database.
 func (c *Cache[K, V]) Health() Health { return healthOf(c.engine) }
 
 func healthOf(e *engine.Engine) Health {
@@ -26,5 +29,12 @@ func healthOf(e *engine.Engine) Health {
 		return Health{Problems: []string{"the cache is closed"}}
 	}
 	problems := e.Problems()
+	for _, attached := range e.Attached() {
+		for _, problem := range attached.Problems() {
+			if !slices.Contains(problems, problem) { // an outage is the same for all
+				problems = append(problems, problem+" (in "+attached.Config.Name+")")
+			}
+		}
+	}
 	return Health{Ready: true, Degraded: len(problems) > 0, Problems: problems}
 }

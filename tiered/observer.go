@@ -5,12 +5,16 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/tiercache/tiercache/internal/loads"
 	"github.com/tiercache/tiercache/tiered/internal/engine/report"
 )
 
-// An Observer watches a cache. Either field may be nil. Both are called from
-// many goroutines, and must return quickly and not close the cache. Local hits
-// reach no observer; count them with [Cache.Stats].
+// An Observer watches a cache. Any field may be nil. They are called from many
+// goroutines, and must return quickly and not close the cache. Local hits reach
+// no observer; count them with [Cache.Stats].
+//
+// It also watches the cache's indexes and lists, whose events and spans have
+// their own names in Cache.
 type Observer struct {
 	// Event is called after something happened.
 	Event func(Event)
@@ -18,6 +22,30 @@ type Observer struct {
 	// Span is called before a load, or a Redis call made for a caller. The
 	// context that it returns goes to the loader, and end gets the outcome.
 	Span func(ctx context.Context, span Span) (_ context.Context, end func(error))
+
+	// Attach is called for each index or list that is made on the cache. Its
+	// error makes [NewIndex] or [NewList] fail.
+	Attach func(Monitor) error
+}
+
+// A Monitor is a cache, an index or a list, as those see it who export its figures.
+type Monitor interface {
+	Name() string
+	Stats() Stats
+	Health() Health
+}
+
+// announce tells observers of a new index or list.
+func announce(observers []Observer, m Monitor) error {
+	for _, o := range observers {
+		if o.Attach == nil {
+			continue
+		}
+		if err := loads.Guard("tiered: an observer", func() error { return o.Attach(m) }); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // A Span describes work that is about to start.

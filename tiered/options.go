@@ -11,8 +11,8 @@ import (
 	"github.com/tiercache/tiercache/tiered/internal/engine/config"
 )
 
-// Options configures a [Cache]. Only Name and Load are required; a zero field
-// means the default that its comment gives.
+// Options configures a [Cache]. Only Name is required; a zero field means the
+// default that its comment gives.
 type Options[K comparable, V any] struct {
 	// Name identifies the cache across nodes and starts each of its Redis keys.
 	// It is made of up to 128 ASCII letters, digits, '.', '_' and '-'.
@@ -26,6 +26,9 @@ type Options[K comparable, V any] struct {
 	// is none. Its context has the values of the first caller's, and ends after
 	// Loader.Timeout. If those may include a database transaction, see [Transact].
 	// It may read caches with that context. Its errors are not cached.
+	//
+	// Nil means LoadMany with one key. With neither, only [Cache.GetOrLoad] loads,
+	// and other reads of a key that is not cached give [ErrNotCached].
 	Load func(ctx context.Context, key K) (V, error)
 
 	// LoadMany reads several rows, and leaves out those that do not exist.

@@ -18,7 +18,26 @@ func (c *Cache[K, V]) Get(ctx context.Context, key K) (V, error) {
 	if e != nil && c.plain && e.Value != nil {
 		return e.Value.(*box[V]).value, nil
 	}
-	a := c.read(ctx, key, e, 0)
+	a := c.read(ctx, key, e, read.Terms{})
+	return c.valueFrom(a), a.Err
+}
+
+// GetOrLoad is Get with a loader for this call, which takes the place of
+// Options.Load and is held to the same rules and limits. Callers of one key share
+// one load, so their loaders must give the same value for it.
+//
+// Load may run on another goroutine, and after the call has returned: if ctx has
+// ended, or under Loader.RefreshAhead. So it should not write to the caller's variables.
+func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, load func(ctx context.Context) (V, error)) (V, error) {
+	var terms read.Terms
+	e := c.hit(key, !c.checks && scope.From(ctx).Ordinary())
+	if e == nil && load != nil {
+		terms.Load = func(ctx context.Context, _ state.Key) (state.Value, error) {
+			v, err := load(ctx)
+			return boxed(v), err
+		}
+	}
+	a := c.read(ctx, key, e, terms)
 	return c.valueFrom(a), a.Err
 }
 
@@ -29,7 +48,7 @@ func (c *Cache[K, V]) Lookup(ctx context.Context, key K, opts ...ReadOption) (Re
 	for _, o := range opts {
 		mode |= read.Mode(o)
 	}
-	a := c.read(ctx, key, c.hit(key, !c.engine.Reader.Checks(mode) && scope.From(ctx).Ordinary()), mode)
+	a := c.read(ctx, key, c.hit(key, !c.engine.Reader.Checks(mode) && scope.From(ctx).Ordinary()), read.Terms{Mode: mode})
 	return Result[V]{Value: c.valueFrom(a), Source: Source(a.Source), Age: a.Age}, a.Err
 }
 
@@ -45,7 +64,7 @@ func (c *Cache[K, V]) hit(key K, usable bool) *state.Entry {
 }
 
 // read finishes a read of one key, given what hit returned.
-func (c *Cache[K, V]) read(ctx context.Context, key K, hit *state.Entry, mode read.Mode) read.Answer {
+func (c *Cache[K, V]) read(ctx context.Context, key K, hit *state.Entry, terms read.Terms) read.Answer {
 	if hit != nil {
 		return c.engine.Reader.Serve(ctx, hit, state.SourceLocal)
 	}
@@ -53,7 +72,7 @@ func (c *Cache[K, V]) read(ctx context.Context, key K, hit *state.Entry, mode re
 	if err != nil {
 		return read.Answer{Err: err}
 	}
-	return c.engine.Reader.Get(ctx, k, mode)
+	return c.engine.Reader.Get(ctx, k, terms)
 }
 
 // valueFrom returns an answer's value. A fallback is the caller's own, and needs no clone.

@@ -17,6 +17,8 @@ import (
 // Once fn has run, the result is fn's own: a write that Redis could not be told
 // of yet is deferred with no error, so that nobody repeats a committed purchase.
 //
+// It also invalidates the new row's key in each [Index] and [List] of the cache.
+//
 // Caches that fn uses with its context behave as inside [Transact]. An Update
 // that is itself inside one stores nothing, and invalidates the key at its end.
 func (c *Cache[K, V]) Update(ctx context.Context, key K, fn func(ctx context.Context) (V, error)) (V, error) {
@@ -44,7 +46,7 @@ func (c *Cache[K, V]) update(ctx context.Context, key K, op versioning.Op, chang
 
 // Set makes value the key's value on all nodes, after a database write made
 // elsewhere. It goes through even if ctx has ended, and returns [ErrDeferred] if
-// Redis could not be told yet.
+// Redis could not be told yet. Like Update, it sees to indexes and lists.
 //
 // Set cannot know in which order two writers reached the database. Where they
 // may race, use Update or Invalidate.
@@ -75,7 +77,8 @@ func (c *Cache[K, V]) InvalidateTags(ctx context.Context, tags ...string) error 
 }
 
 // Clear is Invalidate for every key. Its cost does not depend on how many there
-// are: the old values stay in Redis, unread, until their TTL ends.
+// are: the old values stay in Redis, unread, until their TTL ends. It clears the
+// cache's indexes and lists too.
 func (c *Cache[K, V]) Clear(ctx context.Context) error { return c.engine.Writer.Clear(ctx) }
 
 // RebuildFilter builds the Bloom filter anew from Filter.Keys, while the old one

@@ -26,18 +26,19 @@ var units = map[metric.Unit]string{metric.Seconds: "s", metric.Bytes: "By"}
 // New is [tiered.New] for a cache whose stats, health and latencies go to a
 // provider, such as otel.GetMeterProvider(). Every point has the cache's name
 // in the attribute "cache", and any attrs. Two caches of one name in one process
-// need attrs to tell them apart.
+// need attrs to tell them apart. Its indexes and lists have their own names.
 //
 // A closed cache is collected once more, with tiercache.ready at 0, and then let go.
 func New[K comparable, V any](provider otelmetric.MeterProvider, opts tiered.Options[K, V], attrs ...attribute.KeyValue) (*tiered.Cache[K, V], error) {
 	if provider == nil {
 		return nil, errors.New("tieredotel: the meter provider is nil")
 	}
-	m := meter{provider.Meter(scope), slices.Concat(attrs, []attribute.KeyValue{attribute.String("cache", opts.Name)})}
+	m := meter{provider.Meter(scope), slices.Clone(attrs)}
 	observer, err := m.timings()
 	if err != nil {
 		return nil, fmt.Errorf("tieredotel: %w", err)
 	}
+	observer.Attach = m.watch
 	opts.Observers = append(slices.Clip(opts.Observers), observer)
 	cache, err := tiered.New(opts)
 	if err != nil {
@@ -49,18 +50,19 @@ func New[K comparable, V any](provider otelmetric.MeterProvider, opts tiered.Opt
 	return cache, nil
 }
 
-// A meter makes one cache's instruments.
+// A meter makes the instruments of one cache and of its indexes and lists.
 type meter struct {
 	otelmetric.Meter
 	attrs []attribute.KeyValue
 }
 
-// with returns the cache's attributes and one more, unless its value is empty.
-func (m meter) with(key, value string) otelmetric.MeasurementOption {
-	if value == "" {
-		return otelmetric.WithAttributes(m.attrs...)
+// with returns the attributes for a cache, and one more unless its value is empty.
+func (m meter) with(cache, key, value string) otelmetric.MeasurementOption {
+	attrs := append(slices.Clip(m.attrs), attribute.String("cache", cache))
+	if value != "" {
+		attrs = append(attrs, attribute.String(key, value))
 	}
-	return otelmetric.WithAttributes(append(slices.Clip(m.attrs), attribute.String(key, value))...)
+	return otelmetric.WithAttributes(attrs...)
 }
 
 // timings returns the observer that fills the histograms.
@@ -76,7 +78,7 @@ func (m meter) timings() (tiered.Observer, error) {
 			if !h.ByOp {
 				e.Op = ""
 			}
-			histogram.Record(context.Background(), e.Duration.Seconds(), m.with("op", e.Op))
+			histogram.Record(context.Background(), e.Duration.Seconds(), m.with(e.Cache, "op", e.Op))
 		}
 	}
 	return tiered.Observer{Event: func(e tiered.Event) {
@@ -87,7 +89,7 @@ func (m meter) timings() (tiered.Observer, error) {
 }
 
 // watch has a cache's stats read at each collection.
-func (m meter) watch(cache metric.Cache) error {
+func (m meter) watch(cache tiered.Monitor) error {
 	var instruments []otelmetric.Float64Observable // in the order of metric.All
 	var observables []otelmetric.Observable
 	for _, sample := range metric.All() {
@@ -102,7 +104,7 @@ func (m meter) watch(cache metric.Cache) error {
 	registration, err := m.RegisterCallback(func(_ context.Context, o otelmetric.Observer) error {
 		closed := !cache.Health().Ready
 		for i, sample := range metric.Read(cache) {
-			o.ObserveFloat64(instruments[i], sample.Value, m.with("tier", sample.Tier))
+			o.ObserveFloat64(instruments[i], sample.Value, m.with(cache.Name(), "tier", sample.Tier))
 		}
 		if closed {
 			select {

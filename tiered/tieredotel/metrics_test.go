@@ -87,7 +87,28 @@ func TestBadInputExportsNothing(t *testing.T) {
 	require.ErrorContains(t, err, "provider is nil")
 
 	reader := sdkmetric.NewManualReader()
-	_, err = tieredotel.New(sdkmetric.NewMeterProvider(sdkmetric.WithReader(reader)), tiered.Options[int, int]{Name: "a"})
-	require.ErrorContains(t, err, "Options.Load")
+	_, err = tieredotel.New(sdkmetric.NewMeterProvider(sdkmetric.WithReader(reader)), tiered.Options[int, int]{Name: "a b"})
+	require.ErrorContains(t, err, "Options.Name")
 	require.Empty(t, collect(t, reader))
+}
+
+func TestAListHasPointsOfItsOwn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		reader := sdkmetric.NewManualReader()
+		c, err := tieredotel.New(sdkmetric.NewMeterProvider(sdkmetric.WithReader(reader)), tiered.Options[int, int]{Name: "a"})
+		require.NoError(t, err)
+		defer c.Close()
+		list, err := tiered.NewList(c, tiered.ListOptions[int, int, int]{
+			Name: "empty", Of: func(v int) int { return v },
+			Load: func(context.Context, int) ([]int, error) { time.Sleep(time.Second); return nil, nil },
+		})
+		require.NoError(t, err)
+		_, err = list.Get(t.Context(), 1)
+		require.NoError(t, err)
+		require.Subset(t, collect(t, reader), map[string]float64{
+			"counter tiercache.loads[] cache=a":                          0,
+			"counter tiercache.loads[] cache=a.empty":                    1,
+			"histogram tiercache.load_duration[s] cache=a.empty,op=load": 1,
+		})
+	})
 }

@@ -18,7 +18,7 @@ type collector struct {
 
 // A source is one cache and the histograms of its events.
 type source struct {
-	cache   metric.Cache
+	cache   tiered.Monitor
 	timings timings
 }
 

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -18,7 +19,8 @@ import (
 )
 
 // New is [tiered.New] for a cache whose stats, health and latencies are
-// collected by reg, such as [prometheus.DefaultRegisterer].
+// collected by reg, such as [prometheus.DefaultRegisterer]. So are those of its
+// indexes and lists, each under its own name.
 //
 // It fails if reg already has an open cache of that name; to run several nodes
 // in one process, label each with [prometheus.WrapRegistererWith]. A closed
@@ -27,24 +29,41 @@ func New[K comparable, V any](reg prometheus.Registerer, opts tiered.Options[K, 
 	if reg == nil {
 		return nil, errors.New("tieredprom: the registerer is nil")
 	}
-	timings := newTimings(opts.Name)
-	opts.Observers = append(slices.Clip(opts.Observers), tiered.Observer{Event: timings.observe})
+	var attached sync.Map // the timings of indexes and lists, by name
+	own := newTimings(opts.Name)
+	opts.Observers = append(slices.Clip(opts.Observers), tiered.Observer{
+		Event: func(e tiered.Event) {
+			if e.Cache == opts.Name {
+				own.observe(e)
+			} else if t, ok := attached.Load(e.Cache); ok {
+				t.(timings).observe(e)
+			}
+		},
+		Attach: func(m tiered.Monitor) error {
+			t := newTimings(m.Name())
+			attached.Store(m.Name(), t)
+			return register(reg, &source{m, t})
+		},
+	})
 	cache, err := tiered.New(opts)
 	if err != nil {
 		return nil, err
 	}
-	if err := register(reg, opts.Name, &source{cache, timings}); err != nil {
-		return nil, errors.Join(fmt.Errorf("tieredprom: cache %q: %w", opts.Name, err), cache.Close())
+	if err := register(reg, &source{cache, own}); err != nil {
+		return nil, errors.Join(err, cache.Close())
 	}
 	return cache, nil
 }
 
-func register(reg prometheus.Registerer, name string, s *source) error {
-	err := reg.Register(newCollector(name, s))
+func register(reg prometheus.Registerer, s *source) error {
+	err := reg.Register(newCollector(s.cache.Name(), s))
 	if taken, ok := errors.AsType[prometheus.AlreadyRegisteredError](err); ok {
 		if c, ours := taken.ExistingCollector.(*collector); ours {
-			return c.takeOver(s)
+			err = c.takeOver(s)
 		}
 	}
-	return err
+	if err != nil {
+		return fmt.Errorf("tieredprom: cache %q: %w", s.cache.Name(), err)
+	}
+	return nil
 }

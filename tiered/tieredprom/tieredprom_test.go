@@ -113,3 +113,19 @@ func TestBadInputRegistersNothing(t *testing.T) {
 	require.ErrorContains(t, err, "Options.Name")
 	require.Empty(t, scrape(t, reg))
 }
+
+func TestAnIndexHasSeriesOfItsOwn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		reg := prometheus.NewPedanticRegistry()
+		index, err := tiered.NewIndex(open(t, reg, named("a")), tiered.IndexOptions[int, int, int]{
+			Name: "twin", Of: func(v int) int { return v },
+			Load: func(_ context.Context, key int) (int, error) { time.Sleep(time.Second); return key, nil },
+		})
+		require.NoError(t, err)
+		_, err = index.Get(t.Context(), 1)
+		require.NoError(t, err)
+		require.Subset(t, scrape(t, reg), map[string]float64{
+			"loads_total a": 1, "loads_total a.twin": 1, "load_duration_seconds a load": 0, "load_duration_seconds a.twin load": 1,
+		})
+	})
+}

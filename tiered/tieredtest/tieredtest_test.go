@@ -139,11 +139,11 @@ func (r recorder) Fatalf(format string, args ...any) {
 }
 
 func TestBadInputFailsTheTest(t *testing.T) {
-	for nodes, cause := range []string{"at least 1 node", "Options.Load is required"} {
+	for nodes, cause := range []string{"at least 1 node", "Options.Name must"} {
 		r := recorder{t, make(chan string)}
 		go func() {
 			defer close(r.failure)
-			tieredtest.New(r, nodes, options{Name: "test"})
+			tieredtest.New(r, nodes, options{Name: "a b"})
 		}()
 		require.Contains(t, <-r.failure, cause)
 	}

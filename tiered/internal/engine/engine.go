@@ -49,6 +49,8 @@ type Engine struct {
 	store   *remote.Store         // nil without Redis
 	filter  *upkeep.FilterBuilder // nil without a filter
 	onClose []func()              // these undo the connection to Redis, last first
+
+	attachments attachments
 }
 
 // closeWait bounds how long Close waits for users' functions.
@@ -110,6 +112,7 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 	e.loader = loader.New(e.tasks.Context(), cfg, e.State, e.Report)
 	e.values = values.NewPreparer(cfg, e.State, e.Report)
 	e.Writer = &write.Writer{Config: cfg, State: e.State, Store: e.store, Values: e.values, Report: e.Report, Tasks: e.tasks, Wake: wake}
+	e.Writer.Dependents = func() []write.Dependent { return e.attachments.load().dependents }
 	watcher.Unsent = e.Writer.Unsent
 	e.Reader = &read.Reader{
 		Config: cfg, State: e.State, Store: e.store, Loader: e.loader, Values: e.values, Report: e.Report, Tasks: e.tasks, Wake: wake,
@@ -165,12 +168,13 @@ func (e *Engine) Close() error {
 	}
 	e.State.Close()
 	e.tasks.Wait(closeWait)
+	attachedErr := e.closeAttached() // only now, since the writes under way go on to them
 	if e.store == nil {
-		return nil
+		return attachedErr
 	}
 	defer e.disconnect()
 	defer e.store.Leave()
-	return e.Writer.Flush()
+	return errs.Both(e.Writer.Flush(), attachedErr)
 }
 
 func (e *Engine) disconnect() {

@@ -27,5 +27,8 @@ func (e *Engine) SetTTL(local, remote time.Duration) error {
 		return fmt.Errorf("tiered: SetTTL: a TTL must not be negative, but got %v and %v", local, remote)
 	}
 	e.values.SetTTL(local, remote)
+	for _, attached := range e.Attached() {
+		attached.values.SetTTL(local, remote)
+	}
 	return nil
 }

@@ -23,7 +23,7 @@ type Config struct {
 	Name  string
 	Redis redis.UniversalClient
 
-	Load func(context.Context, state.Key) (state.Value, error)
+	Load LoadFunc
 	// LoadMany returns a value for each key, in order, with nil for a missing
 	// row. Unmatched says that it was also given rows that belong to no key.
 	LoadMany func(context.Context, []state.Key) (_ []state.Value, unmatched bool, _ error)
@@ -52,6 +52,21 @@ type Config struct {
 	Observers []report.Observer
 }
 
+// A LoadFunc is a user's function that gives the value of one key.
+type LoadFunc func(context.Context, state.Key) (state.Value, error)
+
+// Inherit gives an index or a list the settings of its cache.
+func (c *Config) Inherit(from *Config) {
+	c.Redis, c.NotFound, c.Logger = from.Redis, from.NotFound, from.Logger
+	c.LocalTTL, c.RemoteTTL, c.NotFoundTTL, c.MaxStaleness = from.LocalTTL, from.RemoteTTL, from.NotFoundTTL, from.MaxStaleness
+	c.Loader, c.Consistency, c.Remote, c.Values.CompressAbove = from.Loader, from.Consistency, from.Remote, from.Values.CompressAbove
+	if c.MaxBytes == 0 {
+		c.MaxEntries = cmp.Or(c.MaxEntries, from.MaxEntries)
+	}
+	// A fallback is a row. And ids may differ from the database, by the rows that have left.
+	c.Loader.Fallback, c.Consistency.AuditRate = nil, 0
+}
+
 // Decodes reports whether a caller can be given a value that has been through the codec.
 func (c *Config) Decodes() bool { return c.Redis != nil || c.OffHeapBytes > 0 }
 
@@ -78,7 +93,7 @@ type Loader struct {
 	MaxWait       time.Duration
 	BreakAfter    int
 	BreakFor      time.Duration
-	Fallback      func(context.Context, state.Key) (state.Value, error)
+	Fallback      LoadFunc
 	StaleOnError  time.Duration
 	RefreshAhead  bool
 }

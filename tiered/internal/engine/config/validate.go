@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/tiercache/tiercache/remote"
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
+	"github.com/tiercache/tiercache/tiered/internal/engine/state"
 )
 
 const minStaleness = 10 * time.Millisecond
@@ -43,7 +45,10 @@ func (p *problems) duration(field string, d *time.Duration, fallback time.Durati
 func (o *Config) Validate() error {
 	var p problems
 	p.addIf(!validName.MatchString(o.Name), "Name", "must be 1 to 128 letters, digits, '.', '_' or '-', not %q", o.Name)
-	p.addIf(o.Load == nil, "Load", "is required")
+	if o.Load == nil && o.LoadMany != nil {
+		o.Load = o.loadAsBatch
+	}
+	p.addIf(o.Load == nil && o.Consistency.AuditRate > 0, "Consistency.AuditRate", "needs Options.Load")
 	p.addIf(!o.HasKeyFunc && o.KeyType.Kind() != reflect.String && o.IntegerKeyBits() == 0, "Key", "is required for keys that are not strings or integers")
 
 	p.addIf(o.MaxEntries > 0 && o.MaxBytes > 0, "MaxBytes", "and Options.MaxEntries cannot both be set")
@@ -64,6 +69,20 @@ func (o *Config) Validate() error {
 	o.Remote.validate(&p)
 	o.Filter.validate(&p, o.Redis != nil, o.RemoteTTL)
 	return errors.Join(p...)
+}
+
+// loadAsBatch stands in for a missing Load.
+func (o *Config) loadAsBatch(ctx context.Context, k state.Key) (state.Value, error) {
+	found, unmatched, err := o.LoadMany(ctx, []state.Key{k})
+	switch {
+	case err != nil:
+		return nil, err
+	case found[0] != nil:
+		return found[0], nil
+	case unmatched:
+		return nil, fmt.Errorf("tiered: LoadMany was asked for the key %s, and gave a row under another; set Options.Load, or Options.Key if they are one key", errs.Quote(k.Name))
+	}
+	return nil, errs.ErrNotFound
 }
 
 func (o *Values) validate(p *problems, decodes, byBytes bool) {

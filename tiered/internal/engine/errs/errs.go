@@ -17,6 +17,8 @@ var (
 	ErrOverloaded  = errors.New("tiered: the loader is overloaded")
 	ErrStale       = errors.New("tiered: the value is stale")
 	ErrLoadCycle   = errors.New("tiered: a load needs its own result")
+	ErrMismatch    = errors.New("tiered: a row does not have the key that leads to it")
+	ErrBadCursor   = errors.New("tiered: the cursor cannot be used")
 	ErrTooLarge    = errors.New("tiered: too large")
 	ErrClosed      = errors.New("tiered: the cache is closed")
 )
@@ -69,6 +71,20 @@ func Quote(name string) string {
 	}
 	return strconv.Quote(name)
 }
+
+// Stale returns the error that goes with a stale value, which stands in for a failed load.
+func Stale(cause error) error { return stale{cause} }
+
+// StaleCause undoes Stale, and returns nil for any other error.
+func StaleCause(err error) error {
+	s, _ := errors.AsType[stale](err)
+	return s.cause
+}
+
+type stale struct{ cause error }
+
+func (e stale) Error() string   { return ErrStale.Error() + ": " + e.cause.Error() }
+func (e stale) Unwrap() []error { return []error{ErrStale, e.cause} }
 
 // NotStale returns err, but not matching ErrStale. That error promises a value, so
 // it must not reach a caller through a loader that got it from another read.

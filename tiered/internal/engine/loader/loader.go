@@ -47,18 +47,14 @@ type Result struct {
 	Parts scope.Parts
 }
 
-// Load loads keys for the read that group stands for: with one call of LoadMany
-// if this is a batch and the cache has one, and otherwise with Load.
-func (l *Loader) Load(ctx context.Context, group *loads.Group, keys []state.Key, batch bool) []Result {
+// Load loads keys for the read that group stands for, with a call of load for each.
+func (l *Loader) Load(ctx context.Context, group *loads.Group, keys []state.Key, load config.LoadFunc) []Result {
 	b := scope.Batch{Group: group, Began: time.Now()}
-	if batch && l.cfg.LoadMany != nil {
-		return l.loadMany(ctx, b, keys)
-	}
 	results := make([]Result, len(keys))
 	// A transaction has one connection, which takes one query at a time.
 	if len(keys) == 1 || scope.From(ctx).Transaction() != nil {
 		for i := range keys {
-			results[i] = l.loadOne(ctx, b, keys[i:i+1])
+			results[i] = l.loadOne(ctx, b, keys[i:i+1], load)
 		}
 		return results
 	}
@@ -66,7 +62,7 @@ func (l *Loader) Load(ctx context.Context, group *loads.Group, keys []state.Key,
 	running.SetLimit(min(cmp.Or(l.cfg.Loader.MaxConcurrent, ParallelLoads), ParallelLoads))
 	for i := range keys {
 		running.Go(func() error {
-			results[i] = l.loadOne(ctx, b, keys[i:i+1])
+			results[i] = l.loadOne(ctx, b, keys[i:i+1], load)
 			return nil
 		})
 	}
@@ -74,11 +70,11 @@ func (l *Loader) Load(ctx context.Context, group *loads.Group, keys []state.Key,
 	return results
 }
 
-// loadOne calls Load for the one key in keys.
-func (l *Loader) loadOne(ctx context.Context, b scope.Batch, keys []state.Key) Result {
+// loadOne calls load for the one key in keys.
+func (l *Loader) loadOne(ctx context.Context, b scope.Batch, keys []state.Key, load config.LoadFunc) Result {
 	var v state.Value
 	parts, err := l.call(ctx, b, "load", keys, func(ctx context.Context) (err error) {
-		if v, err = l.cfg.Load(ctx, keys[0]); l.isNotFound(err) {
+		if v, err = load(ctx, keys[0]); l.isNotFound(err) {
 			v, err = nil, nil
 		}
 		return err
@@ -89,7 +85,9 @@ func (l *Loader) loadOne(ctx context.Context, b scope.Batch, keys []state.Key) R
 	return Result{Value: v, Parts: parts}
 }
 
-func (l *Loader) loadMany(ctx context.Context, b scope.Batch, keys []state.Key) []Result {
+// LoadMany is Load with one call of the cache's LoadMany.
+func (l *Loader) LoadMany(ctx context.Context, group *loads.Group, keys []state.Key) []Result {
+	b := scope.Batch{Group: group, Began: time.Now()}
 	var found []state.Value
 	var unmatched bool
 	parts, err := l.call(ctx, b, "load_many", keys, func(ctx context.Context) (err error) {
@@ -115,7 +113,7 @@ func (l *Loader) loadMany(ctx context.Context, b scope.Batch, keys []state.Key) 
 	}
 	if len(doubtful) > 0 {
 		l.report.UnmatchedRows(doubtful[0].Name)
-		for n, result := range l.Load(ctx, b.Group, doubtful, false) {
+		for n, result := range l.Load(ctx, group, doubtful, l.cfg.Load) {
 			results[places[n]] = result
 		}
 	}

@@ -3,7 +3,6 @@ package read
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/tiercache/tiercache/tiered/internal/engine/errs"
@@ -17,15 +16,17 @@ type Answer struct {
 	Source state.Source
 	Age    time.Duration
 	Err    error
+	Entry  *state.Entry // that gave the value or the missing row; nil for a failure or a fallback
 }
 
 // Get reads one key.
-func (r *Reader) Get(ctx context.Context, k state.Key, mode Mode) Answer {
-	if e := r.offHeapHit(ctx, &k, mode); e != nil {
+func (r *Reader) Get(ctx context.Context, k state.Key, t Terms) Answer {
+	if e := r.offHeapHit(ctx, &k, t); e != nil {
 		return r.answer(ctx, &k, state.Outcome{Entry: e, Source: state.SourceLocal})
 	}
 	var out [1]state.Outcome
-	if err := r.Read(ctx, []state.Key{k}, mode&(Checked|CachedOnly), out[:]); err != nil {
+	t.Mode &= Checked | CachedOnly
+	if err := r.Read(ctx, []state.Key{k}, t, out[:]); err != nil {
 		r.failed(ctx, err)
 		return Answer{Err: err}
 	}
@@ -69,7 +70,7 @@ func (r *Reader) answer(ctx context.Context, k *state.Key, o state.Outcome) Answ
 		within.Load().Read(0)
 		counts.StaleServed.Add(1)
 		a := r.Serve(ctx, e, state.SourceStale)
-		a.Err = fmt.Errorf("%w: %w", errs.ErrStale, o.Err)
+		a.Err = errs.Stale(o.Err)
 		return a
 	}
 	if fallback := r.Config.Loader.Fallback; fallback != nil && errors.Is(o.Err, errs.ErrOverloaded) && !wrote(nil) {
@@ -101,7 +102,7 @@ func (r *Reader) Serve(ctx context.Context, e *state.Entry, source state.Source)
 	if source == state.SourceLocal || source == state.SourceRedis {
 		r.NoteHit(ctx, e)
 	}
-	a := Answer{Value: e.Value, Source: source, Age: r.State.Age(e)}
+	a := Answer{Value: e.Value, Source: source, Age: r.State.Age(e), Entry: e}
 	if e.Value == nil {
 		a.Err = r.ErrNotFound
 	}

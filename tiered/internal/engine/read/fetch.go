@@ -50,11 +50,14 @@ func (r *Reader) fetchOnce(q *request) (again bool) {
 	}
 
 	var mode remote.Mode
-	if q.mode&CachedOnly == 0 {
+	if q.Mode&CachedOnly == 0 {
 		mode |= remote.TakeLease
 	}
-	if q.mode&Checked != 0 {
+	if q.Mode&Checked != 0 {
 		mode |= remote.Strict
+	}
+	if q.isReload() {
+		mode |= remote.Unfiltered
 	}
 	_, endSpan := r.Report.Span(q.ctx, report.EventRedisCall, "fetch", len(queries))
 	sentAt := r.State.Now()

@@ -20,7 +20,7 @@ func (r *Reader) toLoad(q *request) (misses []miss) {
 	for _, m := range q.misses {
 		switch {
 		case m.next != stepLoad:
-		case q.mode&CachedOnly != 0, q.read.IsRefresh() && m.lease == "" && r.Store != nil:
+		case q.Mode&CachedOnly != 0, q.read.IsRefresh() && m.lease == "" && r.Store != nil:
 			r.State.Finish(m.Flight, state.Outcome{Err: errs.ErrNotCached})
 		default:
 			misses = append(misses, m)

@@ -14,8 +14,8 @@ import (
 const promoteOdds = 8
 
 // offHeapHit returns a key's entry if the off-heap tier can answer a read at once.
-func (r *Reader) offHeapHit(ctx context.Context, k *state.Key, mode Mode) *state.Entry {
-	if !r.State.HasOffHeap() || r.Checks(mode) || !scope.From(ctx).Ordinary() {
+func (r *Reader) offHeapHit(ctx context.Context, k *state.Key, t Terms) *state.Entry {
+	if !r.State.HasOffHeap() || r.Checks(t.Mode) || t.isReload() || !scope.From(ctx).Ordinary() {
 		return nil
 	}
 	var p state.Packed

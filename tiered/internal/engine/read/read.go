@@ -35,27 +35,14 @@ type Reader struct {
 	OnHit func(context.Context, *state.Entry)
 }
 
-// Mode changes one read. Its first two flags are tiered's ReadOptions.
-type Mode uint8
-
-// The flags of a Mode.
-const (
-	Checked Mode = 1 << iota
-	CachedOnly
-	batch   // the read may use LoadMany
-	private // what it finds is not to enter the local tier
-)
-
-// Checks reports whether a read must check a fresh entry's version all the same.
-func (r *Reader) Checks(mode Mode) bool {
-	return (mode&Checked != 0 || r.Config.Consistency.CheckEveryRead) && r.Store != nil
-}
-
 // Read puts each key's outcome in its place in out. If ctx ends it returns
 // early, and the loads go on for the other callers.
-func (r *Reader) Read(ctx context.Context, keys []state.Key, mode Mode, out []state.Outcome) error {
-	if tx := scope.From(ctx).Transaction(); tx != nil && mode&private == 0 {
-		return r.readInTransaction(ctx, tx, keys, mode, out)
+func (r *Reader) Read(ctx context.Context, keys []state.Key, t Terms, out []state.Outcome) error {
+	if t.Mode&CachedOnly == 0 && r.loaderFor(t) == nil {
+		return r.readWithoutLoader(ctx, keys, t, out)
+	}
+	if tx := scope.From(ctx).Transaction(); tx != nil && t.Mode&private == 0 {
+		return r.readInTransaction(ctx, tx, keys, t, out)
 	}
 	if err := ctx.Err(); err != nil {
 		return err
@@ -65,7 +52,7 @@ func (r *Reader) Read(ctx context.Context, keys []state.Key, mode Mode, out []st
 		return errs.ErrClosed
 	}
 
-	q := r.newRequest(ctx, mode)
+	q := r.newRequest(ctx, t)
 	q.read.Unpacked = unpacked
 	if err := r.begin(q, keys, out); err != nil {
 		r.end(q)
@@ -98,16 +85,16 @@ func (r *Reader) Read(ctx context.Context, keys []state.Key, mode Mode, out []st
 		}
 	}
 	if again != nil {
-		return r.readAgain(ctx, keys, mode, out, again)
+		return r.readAgain(ctx, keys, t, out, again)
 	}
 	return nil
 }
 
 // readAgain repeats a read for the keys in the given places, whose flights turned
 // out to be from before a write to one of their tags. It happens once at most.
-func (r *Reader) readAgain(ctx context.Context, keys []state.Key, mode Mode, out []state.Outcome, places []int) error {
+func (r *Reader) readAgain(ctx context.Context, keys []state.Key, t Terms, out []state.Outcome, places []int) error {
 	second := pick(out, places)
-	err := r.Read(ctx, pick(keys, places), mode, second)
+	err := r.Read(ctx, pick(keys, places), t, second)
 	for n, i := range places {
 		out[i] = second[n]
 	}
@@ -129,7 +116,7 @@ func (r *Reader) resolve(q *request) {
 			defer stopRenewing()
 			r.pace(misses)
 			began := r.State.LoadBegan(flightsOf(misses))
-			results := r.Loader.Load(q.ctx, &q.read.Group, keysOf(misses), q.mode&batch != 0)
+			results := r.load(q.ctx, &q.read.Group, keysOf(misses), q.Terms)
 			r.fill(q, misses, results, began)
 			stopRenewing()
 		}
@@ -171,7 +158,7 @@ func (r *Reader) fetchThenResolve(q *request) {
 // refresh renews, in the background, the entries that a request found near their end.
 func (r *Reader) refresh(found *request, read *state.Read) {
 	// The refresh outlives the read, so it is no part of a loader that made the read.
-	q := &request{ctx: scope.WithoutLoad(found.ctx), mode: found.mode & batch, read: read}
+	q := &request{ctx: scope.WithoutLoad(found.ctx), Terms: Terms{Mode: found.Mode & batch, Load: found.Load}, read: read}
 	q.addMisses()
 	r.Report.Counts.Refreshes.Add(uint64(len(q.misses)))
 	if r.Tasks.Begin() {

@@ -12,8 +12,8 @@ import (
 // A request is the flights that one read started. They go to Redis and to the
 // loader together, on one goroutine at a time.
 type request struct {
+	Terms
 	ctx    context.Context // the caller's: for its values, not its deadline
-	mode   Mode
 	read   *state.Read
 	misses []miss // those that may be unfinished
 	inline bool   // the goroutine is that of a caller who may give up
@@ -38,7 +38,7 @@ type miss struct {
 	inherited []string   // the tags of a candidate that was turned down
 
 	unusable  int  // how many values it has met that were unreadable, or not for this deploy
-	skipValue bool // the value that Redis gave last time is of no use
+	skipValue bool // the value that Redis holds is of no use
 }
 
 // A step is what a miss needs next.
@@ -50,20 +50,24 @@ const (
 	stepWait // for another load that holds the lease
 )
 
-func (r *Reader) newRequest(ctx context.Context, mode Mode) *request {
-	q := &request{ctx: ctx, mode: mode &^ Checked}
+func (r *Reader) newRequest(ctx context.Context, t Terms) *request {
+	q, mode := &request{ctx: ctx, Terms: t}, t.Mode
+	q.Mode &^= Checked
 	q.read = &q.ownRead
 	load := scope.From(ctx).Load()
 	if r.Checks(mode) {
-		q.mode |= Checked
+		q.Mode |= Checked
 	} else if load != nil && r.Store != nil {
 		// What a loader builds is stored as if it had seen every write before
 		// the load began. So the values that it reads must have seen them too.
-		q.mode |= Checked
+		q.Mode |= Checked
 		q.read.MustSee = r.State.Instant(load.Began())
 	}
-	q.read.Checked, q.read.CachedOnly, q.read.Private = q.mode&Checked != 0, mode&CachedOnly != 0, mode&private != 0
-	q.read.MayRefresh = mode&private == 0 && (mode&CachedOnly == 0 || mode&batch != 0)
+	q.read.Checked, q.read.CachedOnly, q.read.Private = q.Mode&Checked != 0, mode&CachedOnly != 0, mode&private != 0
+	q.read.MayRefresh = mode&private == 0 && (mode&CachedOnly == 0 || mode&batch != 0) && r.loaderFor(t) != nil
+	if q.read.Reload = t.isReload(); q.read.Reload {
+		q.read.LoadedAfter, q.read.Forced = r.State.Instant(t.Reload.After), t.Reload.Force
+	}
 	q.read.Within = load.Call()
 	return q
 }
@@ -72,7 +76,7 @@ func (r *Reader) newRequest(ctx context.Context, mode Mode) *request {
 func (q *request) addMisses() {
 	q.misses = slices.Grow(q.oneMiss[:0], len(q.read.Flights))
 	for _, f := range q.read.Flights {
-		q.misses = append(q.misses, miss{Flight: f})
+		q.misses = append(q.misses, miss{Flight: f, skipValue: q.Reload.Force})
 	}
 }
 

@@ -17,19 +17,19 @@ import (
 // nodes' writes. So it neither stores what it loads nor shares a load, and it
 // loads on the caller's goroutine. It takes from the cache only what the
 // transaction has not written.
-func (r *Reader) readInTransaction(ctx context.Context, tx scope.Transaction, keys []state.Key, mode Mode, out []state.Outcome) error {
+func (r *Reader) readInTransaction(ctx context.Context, tx scope.Transaction, keys []state.Key, t Terms, out []state.Outcome) error {
 	within := scope.From(ctx)
 	var unwritten []int
 	for i := range keys {
-		if out[i] = within.Memo().Get(r.State.LoadKey(&keys[i])); out[i].Entry != nil {
+		if out[i] = within.Memo().Get(r.State.LoadKey(&keys[i])); out[i].Entry != nil && !t.isReload() {
 			continue
 		}
-		if out[i].Err = errs.ErrNotCached; !tx.Wrote(r.Config.Name, keys[i].Name, nil) {
+		if out[i] = (state.Outcome{Err: errs.ErrNotCached}); !t.isReload() && !tx.Wrote(r.Config.Name, keys[i].Name, nil) {
 			unwritten = append(unwritten, i)
 		}
 	}
 	cached := make([]state.Outcome, len(unwritten))
-	if err := r.Read(ctx, pick(keys, unwritten), mode|CachedOnly|private, cached); err != nil {
+	if err := r.Read(ctx, pick(keys, unwritten), Terms{Mode: t.Mode | CachedOnly | private}, cached); err != nil {
 		return err
 	}
 	for n, i := range unwritten {
@@ -37,7 +37,7 @@ func (r *Reader) readInTransaction(ctx context.Context, tx scope.Transaction, ke
 			out[i] = cached[n]
 		}
 	}
-	if mode&CachedOnly != 0 {
+	if t.Mode&CachedOnly != 0 {
 		return nil
 	}
 
@@ -56,7 +56,7 @@ func (r *Reader) readInTransaction(ctx context.Context, tx scope.Transaction, ke
 		var group loads.Group
 		defer group.End()
 		within.Load().Call().WaitFor(&group)
-		for n, result := range r.Loader.Load(ctx, &group, pick(keys, missed), mode&batch != 0) {
+		for n, result := range r.load(ctx, &group, pick(keys, missed), t) {
 			k := &keys[missed[n]]
 			out[missed[n]] = r.privateOutcome(k, result)
 			within.Memo().Put(r.State.LoadKey(k), out[missed[n]])

@@ -209,3 +209,13 @@ func (r *Reporter) SharedName() {
 func (r *Reporter) NoTags(tag string) {
 	r.warn("InvalidateTags was called on a cache with no Values.Tags; a tag belongs to one cache, and affects only values stored with it", tag, nil)
 }
+
+// Mismatch reports a row that an index or a list leads to, and that has another key.
+func (r *Reporter) Mismatch(key string, err error) {
+	r.warn("Load and Of disagree on a row's key", key, err)
+}
+
+// KeyUnknown reports that the key of a written row could not be told.
+func (r *Reporter) KeyUnknown(err error) {
+	r.warn("the key of a written row is unknown, so all keys are invalidated", "", err)
+}

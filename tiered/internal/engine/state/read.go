@@ -21,6 +21,11 @@ type Read struct {
 	Within     *loads.Call[LoadKey] // the loader that made the read, if one did
 	Unpacked   []*Entry             // nil, or for each key nil or its entry from the off-heap tier
 
+	// With Reload set, it takes only what was loaded after LoadedAfter, and with
+	// Forced no entry at all.
+	Reload, Forced bool
+	LoadedAfter    versioning.Instant
+
 	// BeginRead sets these.
 	Began versioning.Instant
 	// Flights are the flights that the read started. If there are any, the
@@ -136,7 +141,7 @@ func (s *State) BeginRead(r *Read, keys []Key, out []Outcome) Lapse {
 		}
 		e := s.liveLocked(&keys[i])
 		due := e != nil && r.Began >= versioning.Instant(e.due.Load())
-		if due && s.pastHotTTL(e, r.Began) {
+		if due && s.pastHotTTL(e, r.Began) || e != nil && r.Reload && (r.Forced || e.LoadedAt <= r.LoadedAfter) {
 			e = nil
 		}
 		if e == nil || !r.accepts(e.CheckedAt()) || !s.freshLocked(e, r.Began) {
@@ -176,6 +181,9 @@ func (s *State) joinOrStartLocked(r *Read, k *Key, e *Entry, earlier uint64) Out
 	}
 	f := s.startLocked(r, k)
 	f.sharing.open, f.MustNotWait = !r.CachedOnly, deadlocks
+	if r.Reload {
+		f.NotBefore = r.LoadedAfter
+	}
 	if e != nil && e.Version != 0 && r.Began < e.ExpiresAt {
 		f.Copy = e
 	}

@@ -37,6 +37,8 @@ func (s *State) mayJoinLocked(r *Read, f *Flight, earlier uint64) bool {
 	switch {
 	case !f.sharing.open || r.CachedOnly:
 		return false
+	case r.Reload && !f.read.Forced && (r.Forced || !f.read.Reload || f.read.LoadedAfter < r.LoadedAfter):
+		return false
 	case f.sharing.paused == beforeLoad, f.sharing.paused == beforeFetch && (f.read.Checked || !r.Checked):
 		return true
 	}

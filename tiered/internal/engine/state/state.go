@@ -150,6 +150,9 @@ func (s *State) Now() versioning.Instant { return time.Since(s.born) }
 // Instant returns the reading of the node's clock at a time.
 func (s *State) Instant(t time.Time) versioning.Instant { return t.Sub(s.born) }
 
+// Time undoes Instant.
+func (s *State) Time(at versioning.Instant) time.Time { return s.born.Add(at) }
+
 // Partitions returns the partition count, which is 1 without Redis.
 func (s *State) Partitions() int { return len(s.parts) }
 

@@ -74,7 +74,7 @@ func (a *Auditor) audit(ctx context.Context, e *state.Entry) {
 		return
 	}
 	var out [1]state.Outcome
-	if a.Reader.Read(ctx, []state.Key{e.Key}, read.CachedOnly, out[:]) != nil {
+	if a.Reader.Read(ctx, []state.Key{e.Key}, read.Terms{Mode: read.CachedOnly}, out[:]) != nil {
 		return
 	}
 	if served := out[0].Entry; served != nil && served.Version == e.Version && a.equal(e.Value, served.Value) {
@@ -85,7 +85,7 @@ func (a *Auditor) audit(ctx context.Context, e *state.Entry) {
 func (a *Auditor) differs(ctx context.Context, e *state.Entry) bool {
 	var group loads.Group
 	defer group.End()
-	row := a.Loader.Load(ctx, &group, []state.Key{e.Key}, false)[0]
+	row := a.Loader.Load(ctx, &group, []state.Key{e.Key}, a.Config.Load)[0]
 	return row.Err == nil && !a.equal(e.Value, row.Value)
 }
 

@@ -1,6 +1,7 @@
 package write
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,6 +27,10 @@ func (w *Writer) Update(ctx context.Context, k state.Key, op versioning.Op, chan
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	if !w.Tasks.Begin() {
+		return errs.ErrClosed
+	}
+	defer w.Tasks.End()
 	changeCtx, cancel := context.WithTimeout(ctx, w.Config.Consistency.UpdateTimeout)
 	defer cancel()
 	if transactionOf(ctx) != nil {
@@ -43,9 +48,12 @@ func (w *Writer) Update(ctx context.Context, k state.Key, op versioning.Op, chan
 	}
 	// The second write is made however change ends. If it has to be deferred,
 	// that is reported and not returned, so that nobody repeats the change.
-	var committed state.Value
+	var written, committed state.Value
 	doubt := w.doubt(true)
-	defer func() { _ = w.end(ctx, u, w.rowOf(&k, committed), doubt) }()
+	defer func() {
+		_ = w.end(ctx, u, w.rowOf(&k, committed), doubt)
+		_ = w.invalidateKeysOf(ctx, written)
+	}()
 
 	v, err := change(changeCtx)
 	if failed = err != nil; failed {
@@ -54,7 +62,7 @@ func (w *Writer) Update(ctx context.Context, k state.Key, op versioning.Op, chan
 	}
 	// A value that may be built from other cached values is left to the loader,
 	// which knows how fresh those are and how long they live.
-	if doubt = (remote.Doubt{}); !tx.family.readOther.Load() {
+	if written, doubt = v, (remote.Doubt{}); !tx.family.readOther.Load() {
 		committed = v
 	}
 	return nil
@@ -66,18 +74,27 @@ func (w *Writer) updateInTransaction(ctx context.Context, k state.Key, change Ch
 		if err := w.invalidate(ctx, []versioning.Write{k.Write(versioning.OpDelete)}); err != nil {
 			return err
 		}
-		_, err := change(ctx)
+		v, err := change(ctx)
+		if err == nil {
+			_ = w.invalidateKeysOf(ctx, v) // marks that Redis misses now are placed later
+		}
 		return err
 	})
 }
 
 // Set is Update for a change that has been made already.
 func (w *Writer) Set(ctx context.Context, k state.Key, v state.Value) error {
-	if transactionOf(ctx) != nil {
-		return w.invalidate(ctx, []versioning.Write{k.Write(versioning.OpDelete)})
-	}
 	if !w.Tasks.Begin() {
 		return errs.ErrClosed
+	}
+	defer w.Tasks.End()
+	err := w.set(ctx, k, v)
+	return cmp.Or(err, w.invalidateKeysOf(ctx, v))
+}
+
+func (w *Writer) set(ctx context.Context, k state.Key, v state.Value) error {
+	if transactionOf(ctx) != nil {
+		return w.invalidate(ctx, []versioning.Write{k.Write(versioning.OpDelete)})
 	}
 	u := &update{mark: newMark(k.Write(versioning.OpUpdate)), flight: w.State.BeginUpdate(&k), began: w.State.Now()}
 	row := w.rowOf(&k, v)
@@ -85,7 +102,6 @@ func (w *Writer) Set(ctx context.Context, k state.Key, v state.Value) error {
 		_, endSpan := w.Report.Span(ctx, report.EventRedisCall, "write", 1)
 		stored, done := w.Store.Set(u.mark.Mark, row.Encoded, row.RemoteTTL())
 		if endSpan(stored.Err); done {
-			defer w.Tasks.End()
 			return w.install(u, row, stored, u.began, remote.Doubt{})
 		}
 		u.first = remote.Written{Err: stored.Err, At: stored.At}
@@ -128,16 +144,12 @@ type update struct {
 
 // begin makes the first write. Unless it fails, the caller must call end.
 func (w *Writer) begin(ctx context.Context, k state.Key, op versioning.Op, requireRedis bool) (*update, error) {
-	if !w.Tasks.Begin() {
-		return nil, errs.ErrClosed
-	}
 	u := &update{mark: newMark(k.Write(op))}
 	if w.Store != nil {
 		_, endSpan := w.Report.Span(ctx, report.EventRedisCall, "write", 1)
 		u.first = w.Store.Begin(u.mark.Mark)
 		endSpan(u.first.Err)
 		if u.first.Err != nil && requireRedis {
-			w.Tasks.End()
 			return nil, fmt.Errorf("%w: %w", errs.ErrUnavailable, u.first.Err)
 		}
 	}
@@ -155,7 +167,6 @@ func (w *Writer) open(u *update) {
 
 // end makes the second write.
 func (w *Writer) end(ctx context.Context, u *update, row values.Row, doubt remote.Doubt) error {
-	defer w.Tasks.End()
 	w.closeMarks([]*mark{u.mark}, doubt.For)
 
 	var stored remote.Stored

@@ -30,6 +30,8 @@ type Writer struct {
 	Report *report.Reporter
 	Tasks  *tasks.Group
 	Wake   tasks.Wakeups
+	// Dependents returns the cache's indexes and lists.
+	Dependents func() []Dependent
 
 	marks   markSet
 	flushed atomic.Bool // Close has begun its last attempt to send deferred writes
@@ -70,9 +72,14 @@ func (w *Writer) InvalidateTags(ctx context.Context, tags []string) error {
 	return errs.Both(w.invalidate(ctx, writes), refused)
 }
 
-// Clear voids every value.
+// Clear voids every value, and those of the dependents.
 func (w *Writer) Clear(ctx context.Context) error {
-	return w.invalidate(ctx, w.everywhere(versioning.OpClear, ""))
+	if !w.Tasks.Begin() {
+		return errs.ErrClosed
+	}
+	defer w.Tasks.End()
+	err := w.invalidate(ctx, w.everywhere(versioning.OpClear, ""))
+	return cmp.Or(err, w.eachDependent(func(d Dependent) error { return d.Writer.Clear(ctx) }))
 }
 
 // everywhere returns a tag's write, or a Clear, for each partition.
