@@ -16,7 +16,7 @@ import (
 func configOf[K comparable, V any](o *Options[K, V], keys keyCodec[K]) *config.Config {
 	cfg := &config.Config{
 		Name: o.Name, Redis: o.Redis, NotFound: o.NotFound, Logger: o.Logger, Observers: observersOf(o.Name, o.Observers),
-		KeyType: reflect.TypeFor[K](), ValueType: reflect.TypeFor[V](), HasKeyFunc: o.Key != nil, KeyFunc: o.Key,
+		KeyType: reflect.TypeFor[K](), ValueType: reflect.TypeFor[V](), HasKeyFunc: keys.name != nil, KeyFunc: keys.name,
 		MaxEntries: o.MaxEntries, MaxBytes: o.MaxBytes, OffHeapBytes: o.OffHeapBytes,
 		LocalTTL: o.LocalTTL, RemoteTTL: o.RemoteTTL, NotFoundTTL: o.NotFoundTTL, MaxStaleness: o.MaxStaleness,
 		Values: config.Values{CompressAbove: o.Values.CompressAbove, HotTTL: o.Values.HotTTL},
@@ -38,6 +38,7 @@ func configOf[K comparable, V any](o *Options[K, V], keys keyCodec[K]) *config.C
 		cfg.Filter.Keys, cfg.Filter.KeysFunc = listNames(o.Filter.Keys, keys), o.Filter.Keys
 	}
 	boxValueFuncs(&cfg.Values, &o.Values, keys)
+	guardNames(cfg, func(k *state.Key) string { return keys.name(keys.decode(k)) })
 	return cfg
 }
 

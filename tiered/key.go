@@ -6,6 +6,7 @@ import (
 	"unsafe"
 
 	"github.com/tiercache/tiercache/tiered/internal/engine/state"
+	"github.com/tiercache/tiercache/tiered/internal/keyname"
 )
 
 // A keyCodec converts between a user's keys and the engine's.
@@ -15,23 +16,29 @@ import (
 // underlying type, and reflection would take a large part of the hit's time.
 type keyCodec[K comparable] struct {
 	kind keyKind
-	name func(K) string // Options.Key
+	name func(K) string // Options.Key, or the function that names a byte array
+	memo *keyname.Memo  // of what name has returned, for hits; it may be nil
 }
 
 type keyKind uint8
 
 const (
-	namedKey keyKind = iota // Options.Key gives the name
+	namedKey keyKind = iota // a function gives the name
 	stringKey
 	signedKey
 	unsignedKey
 )
 
 func newKeyCodec[K comparable](name func(K) string) keyCodec[K] {
-	if name != nil {
-		return keyCodec[K]{namedKey, name}
+	t := reflect.TypeFor[K]()
+	if name == nil {
+		form := keyname.FormOf(t)
+		if form == nil {
+			return keyCodec[K]{kind: kindOf(t)}
+		}
+		name = func(key K) string { return form.Name(unsafe.Pointer(&key)) }
 	}
-	return keyCodec[K]{kind: kindOf(reflect.TypeFor[K]())}
+	return keyCodec[K]{namedKey, name, keyname.NewMemo(t)}
 }
 
 // kindOf returns namedKey for a type that cannot name itself. New refuses that
@@ -105,6 +112,20 @@ func setBitsAt(p unsafe.Pointer, size uintptr, bits uint64) {
 	default:
 		*(*uint64)(p) = bits
 	}
+}
+
+// hitByName is hit for a key that a function names. A name is remembered once it
+// has found an entry, so keys that are read only once leave nothing behind.
+func (c *Cache[K, V]) hitByName(key K, usable bool) *state.Entry {
+	name, remembered := c.keys.memo.Find(unsafe.Pointer(&key))
+	if !remembered {
+		name = c.keys.name(key)
+	}
+	e := c.state.Hit(name, 0, usable)
+	if e != nil && !remembered {
+		c.keys.memo.Add(unsafe.Pointer(&key), name, c.state.Objects())
+	}
+	return e
 }
 
 // keyOf returns the engine's key, or an error if its name is too long.

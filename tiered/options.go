@@ -40,9 +40,10 @@ type Options[K comparable, V any] struct {
 	NotFound error
 
 	// Key names a key in Redis. Keys with the same name are the same key. It
-	// is required unless K is a string or integer type. With Redis, [New] calls it
-	// on some made-up keys, to tell this deploy's names from an earlier one's.
-	// It may panic on those.
+	// is required unless K is a string, an integer, a UUID or another array of bytes.
+	// It must depend on the key alone, since hits use the name that it gave before.
+	// With Redis, [New] calls it on some made-up keys, to tell this deploy's names
+	// from an earlier one's. It may panic on those.
 	Key func(K) string
 
 	// MaxEntries bounds the local tier by count. Zero means 10,000.

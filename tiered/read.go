@@ -56,7 +56,7 @@ func (c *Cache[K, V]) Lookup(ctx context.Context, key K, opts ...ReadOption) (Re
 func (c *Cache[K, V]) hit(key K, usable bool) *state.Entry {
 	switch c.keys.kind {
 	case namedKey:
-		return c.state.Hit(c.keys.name(key), 0, usable)
+		return c.hitByName(key, usable)
 	case stringKey:
 		return c.state.Hit(*(*string)(unsafe.Pointer(&key)), 0, usable)
 	}
@@ -91,6 +91,9 @@ func (c *Cache[K, V]) valueFrom(a read.Answer) V {
 // matches [ErrStale] only if no key is missing for another reason.
 func (c *Cache[K, V]) GetMany(ctx context.Context, keys []K) (map[K]V, error) {
 	if err := errs.CheckBatch(len(keys)); err != nil {
+		return nil, err
+	}
+	if err := c.keys.checkHashable(keys); err != nil {
 		return nil, err
 	}
 	found := make(map[K]V, len(keys))

@@ -12,6 +12,7 @@ import (
 func TestEveryScenarioMeasuresWhatItClaims(t *testing.T) {
 	scenarios := map[string]func(*rig){
 		"Local hit":        func(r *rig) { r.localHit(2, cancellable) },
+		"Key types":        func(r *rig) { r.keyTypes(100, 2) },
 		"Sweep":            func(r *rig) { r.sweep(1000) },
 		"Idle caches":      (*rig).manyCaches,
 		"Heartbeats":       func(r *rig) { r.heartbeats(2, 2) },

@@ -33,8 +33,8 @@ type Config struct {
 
 	KeyType, ValueType reflect.Type
 	HasKeyFunc         bool
-	// KeyFunc is the user's own Key, and Naming the fingerprint that the engine
-	// takes of it if there is a Redis.
+	// KeyFunc is the user's own Key, or the function that names a byte array, and
+	// Naming the fingerprint that the engine takes of it if there is a Redis.
 	KeyFunc any
 	Naming  uint32
 

@@ -49,7 +49,8 @@ func (o *Config) Validate() error {
 		o.Load = o.loadAsBatch
 	}
 	p.addIf(o.Load == nil && o.Consistency.AuditRate > 0, "Consistency.AuditRate", "needs Options.Load")
-	p.addIf(!o.HasKeyFunc && o.KeyType.Kind() != reflect.String && o.IntegerKeyBits() == 0, "Key", "is required for keys that are not strings or integers")
+	p.addIf(!o.HasKeyFunc && o.KeyType.Kind() != reflect.String && o.IntegerKeyBits() == 0, "Key",
+		"is required for keys of type %s: only strings, integers, UUIDs and byte arrays with no other text form name themselves", o.KeyType)
 
 	p.addIf(o.MaxEntries > 0 && o.MaxBytes > 0, "MaxBytes", "and Options.MaxEntries cannot both be set")
 	setting(&p, "MaxBytes", &o.MaxBytes, 0)
