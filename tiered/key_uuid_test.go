@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/alicebob/miniredis/v2"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -51,7 +52,7 @@ func loadOne[K comparable](context.Context, K) (int, error) { return 1, nil }
 
 func requireName[K comparable](t *testing.T, key K, name string) {
 	t.Helper()
-	s := newSite(t)
+	s := site{redis: miniredis.RunT(t)}
 	c := open(t, tiered.Options[K, int]{Redis: s.client(t), MaxStaleness: time.Minute, Load: loadOne[K]})
 	readOften(t, c, key, 1)
 	assert.Equal(t, []K{key}, slices.Collect(c.Keys()))
@@ -94,7 +95,7 @@ func TestTypesWithNoSureNameNeedAKeyFunction(t *testing.T) {
 }
 
 func keepsValuesWithout[K comparable](t *testing.T, name func(K) string, key K) {
-	s := newSite(t)
+	s := site{redis: miniredis.RunT(t)}
 	o := tiered.Options[K, int]{Redis: s.client(t), MaxStaleness: time.Minute, Load: loadOne[K], Key: name}
 	readOften(t, open(t, o), key, 1)
 	o.Key = nil

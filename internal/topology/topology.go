@@ -18,6 +18,8 @@ type Topology struct {
 	Cluster Cluster
 	// Sentinel says that Sentinel names the primary.
 	Sentinel bool
+	// Addr is the address in the options of a client that is no Cluster.
+	Addr string
 
 	dial func(ctx context.Context, network, addr string) (net.Conn, error) // of a Sentinel client that is no Cluster
 }
@@ -99,7 +101,7 @@ func classify(client any, typeName string) (t Topology, found bool, err error) {
 	case Cluster:
 		return Topology{Cluster: c, Sentinel: c.Options().ClusterSlots != nil}, true, nil
 	case interface{ Options() *redis.Options }:
-		return Topology{Sentinel: c.Options().Addr == "FailoverClient", dial: c.Options().Dialer}, true, nil
+		return Topology{Sentinel: c.Options().Addr == "FailoverClient", Addr: c.Options().Addr, dial: c.Options().Dialer}, true, nil
 	}
 	return t, false, nil
 }

@@ -1,37 +1,39 @@
 package tieredtest
 
 import (
-	"context"
-	"errors"
+	"io"
 	"net"
-	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/alicebob/miniredis/v2"
-	"github.com/redis/go-redis/v9"
+	miniserver "github.com/alicebob/miniredis/v2/server"
 )
 
 // clockStep is how far TTLs may lag. Advancing them walks every key.
 const clockStep = 2 * time.Millisecond
 
-var errStopped = errors.New("tieredtest: Redis is stopped")
+// stoppedReply is no valid reply. So a client fails as it does on a broken
+// connection, but without the retries that would take it a second.
+const stoppedReply = "tieredtest: Redis is stopped\r\n"
 
-// A server is a miniredis and the way to it. An outage closes the way and
-// leaves the port open, since another process could take a port that was given up.
+// A server is a miniredis behind a port of our own. In an outage the port turns
+// callers away and stays open, since another process could take one that was given up.
 type server struct {
-	mini   *miniredis.Miniredis
-	tap    *miniredis.Subscriber
-	counts chan uint64 // offers the number of messages published
+	mini      *miniredis.Miniredis
+	listener  net.Listener
+	accepting sync.WaitGroup
+	refusing  sync.WaitGroup
+	noScripts atomic.Bool
 
 	mu            sync.Mutex
-	idle          sync.Cond // running has fallen to zero
-	running       int       // commands
-	noScripts     bool
 	noConnections bool
-	conns         []net.Conn
-	advanced      time.Time // when TTLs were last brought up to date
+	conns         map[*conn]bool
+
+	clock    sync.Mutex
+	advanced time.Time // when TTLs were last brought up to date
 }
 
 func startServer() (*server, error) {
@@ -39,137 +41,113 @@ func startServer() (*server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &server{mini: mini, tap: mini.NewSubscriber(), counts: make(chan uint64), advanced: time.Now()}
-	s.idle.L = &s.mu
-	s.tap.Psubscribe("*")
-	go s.count()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		mini.Close()
+		return nil, err
+	}
+	s := &server{mini: mini, listener: listener, conns: map[*conn]bool{}, advanced: time.Now()}
+	mini.Server().SetPreHook(s.hangUpOnScript)
+	s.accepting.Go(s.accept)
 	return s, nil
 }
 
-// count is handed each message before the command that publishes it returns.
-func (s *server) count() {
-	defer close(s.counts)
-	var n uint64
-	for {
-		select {
-		case _, open := <-s.tap.Pmessages():
-			if !open {
-				return
-			}
-			n++
-		case s.counts <- n:
-		}
-	}
-}
-
-func (s *server) published() uint64 { return <-s.counts }
-
 func (s *server) close() {
-	s.refuseConnections()
+	_ = s.listener.Close()
+	s.accepting.Wait()
+	s.refuseAll()
+	s.refusing.Wait()
 	s.mini.Close()
-	s.tap.Close()
 }
 
-// client returns a client that fails at once during an outage, and never otherwise.
-func (s *server) client() *redis.Client {
-	client := redis.NewClient(&redis.Options{
-		Addr: s.mini.Addr(), Dialer: s.dial, MaxRetries: -1, DialerRetries: 1,
-		DialTimeout: patience, ReadTimeout: patience, WriteTimeout: patience,
-	})
-	client.AddHook(s)
-	return client
+func (s *server) accept() {
+	for {
+		accepted, err := s.listener.Accept()
+		if err != nil {
+			return
+		}
+		s.serve(&conn{accepted, s})
+	}
 }
 
-func (s *server) dial(ctx context.Context, network, addr string) (net.Conn, error) {
+func (s *server) serve(c *conn) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.conns[c] = true
 	if s.noConnections {
-		return nil, errStopped
-	}
-	conn, err := new(net.Dialer).DialContext(ctx, network, addr)
-	if err == nil {
-		s.conns = append(s.conns, conn)
-	}
-	return conn, err
-}
-
-func (*server) DialHook(next redis.DialHook) redis.DialHook { return next }
-
-func (s *server) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
-	return func(ctx context.Context, cmd redis.Cmder) error {
-		return s.pass([]redis.Cmder{cmd}, func() error { return next(ctx, cmd) })
+		s.refusing.Go(c.turnAway)
+	} else {
+		s.mini.Server().ServeConn(c)
 	}
 }
 
-func (s *server) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.ProcessPipelineHook {
-	return func(ctx context.Context, cmds []redis.Cmder) error {
-		return s.pass(cmds, func() error { return next(ctx, cmds) })
+// hangUpOnScript is called before each command, and reports whether it has dealt with it.
+func (s *server) hangUpOnScript(peer *miniserver.Peer, command string, _ ...string) bool {
+	refused := s.noScripts.Load() && strings.HasPrefix(command, "EVAL")
+	if refused {
+		peer.WriteRaw(stoppedReply)
+		peer.Close()
 	}
+	return refused
 }
 
-// pass sends commands, unless there are scripts among them and those are refused.
-func (s *server) pass(cmds []redis.Cmder, send func() error) error {
-	if !s.admit(slices.ContainsFunc(cmds, isScript)) {
-		for _, cmd := range cmds {
-			cmd.SetErr(errStopped)
-		}
-		return errStopped
-	}
-	defer func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if s.running--; s.running == 0 {
-			s.idle.Broadcast()
-		}
-	}()
-	return send()
+// refuseAll also closes the connections that are open.
+func (s *server) refuseAll() {
+	s.noScripts.Store(true)
+	s.hangUp(true)
 }
 
-func isScript(cmd redis.Cmder) bool { return strings.HasPrefix(cmd.Name(), "eval") }
+// acceptConnections lets nodes subscribe, but not yet write or send heartbeats.
+// It closes the connections that were made in the outage, which a pool may have kept unused.
+func (s *server) acceptConnections() { s.hangUp(false) }
 
-// admit also advances TTLs. Doing so here, and not on a timer, keeps them right
-// however busy the machine is.
-func (s *server) admit(script bool) bool {
+func (s *server) hangUp(refuseNew bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if script && s.noScripts {
-		return false
+	s.noConnections = refuseNew
+	for c := range s.conns {
+		_ = c.Conn.Close()
 	}
+}
+
+func (s *server) acceptScripts() { s.noScripts.Store(false) }
+
+// advanceTTLs is called as commands arrive. Doing so then, and not on a timer,
+// keeps TTLs right however busy the machine is.
+func (s *server) advanceTTLs() {
+	s.clock.Lock()
+	defer s.clock.Unlock()
 	if passed := time.Since(s.advanced); passed >= clockStep {
 		s.mini.FastForward(passed)
 		s.advanced = s.advanced.Add(passed)
 	}
-	s.running++
-	return true
 }
 
-// refuseScripts stops all writes, and waits for the commands under way.
-func (s *server) refuseScripts() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for s.noScripts = true; s.running > 0; {
-		s.idle.Wait()
+// A conn is the server's end of a connection.
+type conn struct {
+	net.Conn
+	server *server
+}
+
+func (c *conn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	c.server.advanceTTLs()
+	return n, err
+}
+
+// turnAway answers the caller's first command, and waits for it to hang up. To
+// close first could reset the connection, and lose the answer.
+func (c *conn) turnAway() {
+	defer c.Close()
+	if _, err := c.Conn.Read(make([]byte, 1)); err == nil {
+		_, _ = io.WriteString(c, stoppedReply)
+		_, _ = io.Copy(io.Discard, c.Conn)
 	}
 }
 
-func (s *server) acceptScripts() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.noScripts = false
-}
-
-// refuseConnections also closes those that are open.
-func (s *server) refuseConnections() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, conn := range s.conns {
-		_ = conn.Close()
-	}
-	s.conns, s.noConnections = nil, true
-}
-
-func (s *server) acceptConnections() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.noConnections = false
+func (c *conn) Close() error {
+	c.server.mu.Lock()
+	defer c.server.mu.Unlock()
+	delete(c.server.conns, c)
+	return c.Conn.Close()
 }

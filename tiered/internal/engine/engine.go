@@ -44,6 +44,7 @@ type Engine struct {
 	Report *report.Reporter
 
 	tasks   *tasks.Group
+	watcher *watch.Watcher
 	loader  *loader.Loader
 	values  *values.Preparer
 	store   *remote.Store         // nil without Redis
@@ -65,6 +66,8 @@ func New(cfg *config.Config) (*Engine, error) {
 	e := &Engine{Config: cfg, Report: report.New(cfg.Name, cfg.Logger, cfg.Observers), tasks: tasks.NewGroup()}
 	wake := tasks.NewWakeups()
 	watcher := &watch.Watcher{Config: cfg, Report: e.Report, Tasks: e.tasks, Wake: wake}
+	e.watcher = watcher
+	supervisor := supervisorFor(cfg)
 	if err := e.build(watcher, wake); err != nil {
 		e.tasks.Stop()
 		e.disconnect()
@@ -79,6 +82,9 @@ func New(cfg *config.Config) (*Engine, error) {
 	if e.store != nil {
 		e.tasks.Go(e.Writer.Replay)
 		e.onClose = append(e.onClose, watcher.Start())
+	}
+	if supervisor != nil {
+		supervisor.Adopt(e)
 	}
 	return e, nil
 }

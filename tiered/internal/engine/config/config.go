@@ -50,6 +50,9 @@ type Config struct {
 
 	Logger    *slog.Logger
 	Observers []report.Observer
+
+	// InOutage is nil unless a test's supervisor runs the Redis: see engine.Supervisor.
+	InOutage func() bool
 }
 
 // A LoadFunc is a user's function that gives the value of one key.

@@ -23,6 +23,9 @@ func (r *Reader) begin(q *request, keys []state.Key, out []state.Outcome) error 
 		return nil
 	}
 	slice := min(r.Config.Remote.ReadBudget, versioning.BeatInterval(r.Config.MaxStaleness), maxHold) / lapseSlices
+	if r.Config.InOutage != nil { // a supervised Redis is sure to answer
+		slice = r.Config.Remote.ReadBudget / lapseSlices
+	}
 	timer := time.NewTimer(slice)
 	defer timer.Stop()
 	for left := lapseSlices; lapse.Heartbeat != nil; lapse = r.State.BeginRead(q.read, keys, out) {

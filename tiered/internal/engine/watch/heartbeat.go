@@ -117,9 +117,14 @@ func (w *Watcher) send(beats []state.Heartbeat) []remote.Beat {
 	for i, b := range beats {
 		sent[i] = remote.Beat{Partition: b.Partition, Cleared: b.ClearedCounts, CleanAt: cleanAt}
 	}
+	inOutage := w.Config.InOutage
+	nothingDeferred := inOutage != nil && !inOutage()
 	w.Store.Beat(sent)
 	w.Report.Counts.Heartbeats.Add(uint64(len(beats)))
 	for i, b := range sent {
+		if inOutage != nil { // a supervisor knows of every node, and has no need of their reports
+			b.Roster = versioning.Roster{Complete: nothingDeferred}
+		}
 		beats[i] = state.Heartbeat{
 			Partition: b.Partition, Failed: b.Err != nil, At: b.At, NewServer: b.Settling, LostOwnWrite: b.Orphaned,
 			OtherCount: b.Rival, PastCounts: b.Departed, FilterTTL: b.FilterTTL, Roster: b.Roster,

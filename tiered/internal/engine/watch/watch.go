@@ -40,6 +40,7 @@ type Watcher struct {
 	fitness fitness
 	// otherEpoch is the latest epoch that was heard in a message and not known.
 	otherEpoch atomic.Uint64
+	hearing    atomic.Int32 // calls of onMessage under way
 }
 
 // FirstContact is how long Start waits for Redis.
@@ -62,7 +63,11 @@ func (w *Watcher) Start() (unlisten func()) {
 	if w.Silent.Load() {
 		return unlisten
 	}
-	timeout := time.NewTimer(FirstContact)
+	wait := FirstContact
+	if w.Config.InOutage != nil { // a supervised Redis is sure to answer, or to refuse
+		wait = max(wait, w.Config.Remote.WriteBudget)
+	}
+	timeout := time.NewTimer(wait)
 	defer timeout.Stop()
 	for _, outcome := range []tasks.Signal{subscribed, beaten} {
 		select {
@@ -78,6 +83,8 @@ func (w *Watcher) Start() (unlisten func()) {
 // onMessage applies a write from any node. Garbage is not counted as heard, so
 // if it hides a write, the next heartbeat finds a gap.
 func (w *Watcher) onMessage(m invalidation.Message, err error) {
+	w.hearing.Add(1)
+	defer w.hearing.Add(-1)
 	if err != nil {
 		w.Report.BadMessage(err)
 		return
@@ -97,6 +104,9 @@ func (w *Watcher) onMessage(m invalidation.Message, err error) {
 	w.react(w.State.Heard(versioning.Write{Partition: partition, Op: m.Op, Name: m.Name}, m.At))
 	w.Report.Heard(m, max(time.Since(m.Published), 0))
 }
+
+// Hearing reports whether a message is being applied, or reported to observers.
+func (w *Watcher) Hearing() bool { return w.hearing.Load() > 0 }
 
 // react does what a change in a partition's view calls for.
 func (w *Watcher) react(news versioning.News) {

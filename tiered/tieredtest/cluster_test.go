@@ -102,7 +102,7 @@ func TestWritesDeferredInAnOutageArriveByTheEndOfIt(t *testing.T) {
 	require.Zero(t, c.Nodes[1].Stats().Gaps)
 }
 
-func TestSettleWithoutRedisWaitsOutTheBound(t *testing.T) {
+func TestSettleWithoutRedisShowsDeferredWrites(t *testing.T) {
 	c, row := start(t, options{MaxStaleness: time.Second})
 	expectEverywhere(t, c, 0)
 	c.StopRedis()
