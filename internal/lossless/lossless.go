@@ -32,6 +32,13 @@ type Codec interface {
 	FieldTag(reflect.StructTag) string
 }
 
+// A Judge compares two values of one type by meaning, as [Comparer.Difference] does.
+// A codec is one if reflection cannot tell what its values mean. Such a codec may be
+// in another module, at another version, so the method must not change.
+type Judge interface {
+	Difference(was, is reflect.Value) string
+}
+
 // Check reports why a type would not come back as it went in.
 func (e Encoding) Check(t reflect.Type) error {
 	return check{e, map[reflect.Type]bool{}}.value(t, t.String())
@@ -79,6 +86,10 @@ func (c check) fields(t reflect.Type, path string, names map[string]string, embe
 	if embedded[t] {
 		return fmt.Errorf("%s is embedded twice, and %s would drop it", path, c.Name)
 	}
+	if isMessage(t) {
+		return fmt.Errorf("%s is a Protocol Buffers message, which %s would not keep whole; "+
+			"make a message the cache's value, and use the codec in %s", path, c.Name, protoCodec)
+	}
 	embedded[t] = true
 	for f := range t.Fields() {
 		tag, at := c.Tag(f.Tag), path+"."+f.Name
@@ -108,6 +119,15 @@ func (c check) fields(t reflect.Type, path string, names map[string]string, embe
 		}
 	}
 	return nil
+}
+
+const protoCodec = "github.com/tiercache/tiercache/tiered/tieredproto"
+
+// isMessage reports whether protoc-gen-go wrote a struct.
+func isMessage(t reflect.Type) bool { return t.NumField() > 0 && isMessageState(t.Field(0).Type) }
+
+func isMessageState(t reflect.Type) bool {
+	return t.Name() == "MessageState" && t.PkgPath() == "google.golang.org/protobuf/internal/impl"
 }
 
 // A Lookup calls MethodByName with a constant, which lets the linker still

@@ -99,10 +99,8 @@ func isLock(t reflect.Type) bool {
 	switch t.PkgPath() + "." + t.Name() {
 	case "sync.Mutex", "sync.RWMutex", "sync.Once":
 		return true
-	case "google.golang.org/protobuf/internal/impl.MessageState": // it marks a struct whose unexported fields are the library's
-		return true
 	}
-	return false
+	return isMessageState(t) // it marks a struct whose unexported fields are the library's
 }
 
 // validField finds the flag of a nullable column, whose other fields mean nothing without it.

@@ -19,6 +19,21 @@ func Of(t reflect.Type, codec string, tagged bool) string {
 	return fingerprint(t, codec+" "+strconv.FormatBool(tagged))
 }
 
+// A Describer is a codec that knows better than reflection what its value type is.
+// It may be in another module, at another version, so the method must not change.
+type Describer interface {
+	// DescribeType returns text that changes when stored values would change their meaning.
+	DescribeType() string
+}
+
+// For is Of for a codec that may be a [Describer].
+func For(t reflect.Type, codec any, codecName string, tagged bool) string {
+	if d, ok := codec.(Describer); ok {
+		return Of(reflect.TypeFor[struct{}](), codecName+" "+d.DescribeType(), tagged)
+	}
+	return Of(t, codecName, tagged)
+}
+
 // fingerprint hashes a type's shape: its kinds, field names and tags, all the
 // way down. Type names are left out, so moving or renaming a type keeps its
 // values, except where the type encodes itself and its name is all there is to go by.

@@ -147,7 +147,7 @@ func (e *Engine) connect(watcher *watch.Watcher) error {
 	if err != nil {
 		return errs.Option("Redis", err)
 	}
-	valueSchema := schema.Of(cfg.ValueType, cfg.Values.Codec.Name(), cfg.Values.Tags != nil)
+	valueSchema := schema.For(cfg.ValueType, cfg.Values.TypedCodec, cfg.Values.Codec.Name(), cfg.Values.Tags != nil)
 	conflicts, unregister := conn.register(cacheID{cfg.Name, valueSchema, cfg.LoadID})
 	if conflicts {
 		e.Report.SharedName()

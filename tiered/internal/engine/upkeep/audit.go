@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tiercache/tiercache/internal/loads"
+	"github.com/tiercache/tiercache/internal/lossless"
 	"github.com/tiercache/tiercache/tiered/internal/engine/config"
 	"github.com/tiercache/tiercache/tiered/internal/engine/loader"
 	"github.com/tiercache/tiercache/tiered/internal/engine/read"
@@ -96,6 +97,14 @@ func (a *Auditor) differs(ctx context.Context, e *state.Entry) bool {
 func (a *Auditor) equal(cached, loaded state.Value) bool {
 	if cached == nil || loaded == nil {
 		return cached == loaded
+	}
+	if judge, ok := a.Config.Values.TypedCodec.(lossless.Judge); ok {
+		differs := false
+		_ = loads.Guard("tiered: the codec", func() error {
+			differs = judge.Difference(loaded.Reflect(), cached.Reflect()) != ""
+			return nil
+		})
+		return !differs
 	}
 	same := deepEqual(cached, loaded)
 	if same || !a.Config.Decodes() {

@@ -29,7 +29,7 @@ const (
 // path that has just waited for the database.
 type checkingCodec struct {
 	remote.Codec[state.Value]
-	comparer *lossless.Comparer
+	comparer lossless.Judge
 	ours     bool
 
 	always  atomic.Bool
@@ -43,12 +43,17 @@ func codecFor(cfg *config.Config) remote.Codec[state.Value] {
 		return cfg.Values.Codec
 	}
 	c := &checkingCodec{Codec: cfg.Values.Codec}
-	if known, ok := cfg.Values.TypedCodec.(lossless.Codec); ok {
-		c.comparer, c.ours = lossless.NewComparer(known.FieldTag), true
-	} else {
+	plain := false
+	switch codec := cfg.Values.TypedCodec.(type) {
+	case lossless.Judge:
+		c.comparer = codec
+	case lossless.Codec:
+		comparer := lossless.NewComparer(codec.FieldTag)
+		c.comparer, c.ours, plain = comparer, true, comparer.Plain(cfg.ValueType)
+	default:
 		c.comparer = lossless.NewComparer(foreignTag(c.Name()))
 	}
-	c.always.Store(!c.ours || !c.comparer.Plain(cfg.ValueType))
+	c.always.Store(!plain)
 	return c
 }
 
