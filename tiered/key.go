@@ -60,7 +60,7 @@ func kindOf(t reflect.Type) keyKind {
 func (c *keyCodec[K]) encode(key K) state.Key {
 	switch c.kind {
 	case namedKey:
-		return state.Key{Name: c.name(key), Original: key}
+		return state.Key{Name: c.memo.Share(unsafe.Pointer(&key), c.name(key)), Original: key}
 	case stringKey:
 		return state.Key{Name: *(*string)(unsafe.Pointer(&key))}
 	}
@@ -117,13 +117,14 @@ func setBitsAt(p unsafe.Pointer, size uintptr, bits uint64) {
 // hitByName is hit for a key that a function names. A name is remembered once it
 // has found an entry, so keys that are read only once leave nothing behind.
 func (c *Cache[K, V]) hitByName(key K, usable bool) *state.Entry {
-	name, remembered := c.keys.memo.Find(unsafe.Pointer(&key))
+	name, hash, remembered := c.keys.memo.Find(unsafe.Pointer(&key))
 	if !remembered {
 		name = c.keys.name(key)
+		hash = keyname.Hash(name)
 	}
-	e := c.state.Hit(name, 0, usable)
+	e := c.state.HitByHash(name, hash, usable)
 	if e != nil && !remembered {
-		c.keys.memo.Add(unsafe.Pointer(&key), name, c.state.Objects())
+		c.keys.memo.Add(unsafe.Pointer(&key), e.Key.Name, c.state.Objects())
 	}
 	return e
 }

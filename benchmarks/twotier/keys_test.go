@@ -16,7 +16,7 @@ import (
 )
 
 func BenchmarkKeyTypes(b *testing.B) {
-	for _, keys := range []int{localKeys, 100_000} {
+	for _, keys := range []int{localKeys, 50_000} {
 		for _, cores := range slices.Compact([]int{1, runtime.GOMAXPROCS(0)}) {
 			b.Run(fmt.Sprintf("%d/%d", keys, cores), func(b *testing.B) {
 				bench(b, func(r *rig) { r.keyTypes(keys, cores) })

@@ -96,7 +96,8 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 		MaxEntries: cfg.MaxEntries, MaxBytes: cfg.MaxBytes, IntegerKeyBits: cfg.IntegerKeyBits(), ValueSize: int64(cfg.ValueType.Size()),
 		Bound: cfg.MaxStaleness, HotTTL: cfg.Values.HotTTL, StaleOnError: cfg.Loader.StaleOnError, ReplicaLag: cfg.Consistency.ReplicaLag,
 		OffHeapBytes: cfg.OffHeapBytes, FirstContact: max(cfg.MaxStaleness, 2*watch.FirstContact),
-		Partitions: 1, MaxDeferred: cfg.Remote.MaxDeferred, WakeSweep: wake.Sweep,
+		HashesNames: cfg.HasKeyFunc,
+		Partitions:  1, MaxDeferred: cfg.Remote.MaxDeferred, WakeSweep: wake.Sweep,
 	}
 	if cfg.Redis != nil {
 		if err := e.connect(watcher); err != nil {

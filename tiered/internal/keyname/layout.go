@@ -3,32 +3,39 @@ package keyname
 import (
 	"reflect"
 	"time"
-	"unsafe"
 )
 
-// maxImage bounds the image of a key.
-const maxImage = 255
+// maxKey bounds the size of a key, and apart from that the text of its strings.
+const maxKey = 255
 
-// A layout says where a key type keeps its contents. It gives each key an image:
-// bytes that are the same for two keys only if no function of their contents could
-// tell them apart. That is stricter than ==, for which 0.0 and -0.0 are one
-// number, and it holds for NaN.
+// A layout says where a key type keeps its contents.
 type layout struct {
-	spans    []span    // all that is not a string or padding
+	words    []span    // all that is not a string or padding, in pieces of 1, 2, 4 or 8 bytes
 	strings  []uintptr // offsets
-	pointers []uintptr // offsets of pointers to what never changes, which are among the spans
-	fixed    int       // the length of an image, without the text of its strings
+	pointers []uintptr // offsets of pointers to what never changes, which are among the words
 }
 
 type span struct{ offset, size uintptr }
 
 // layoutOf returns false for a type that is too large, or is not [SelfContained].
 func layoutOf(t reflect.Type) (l layout, ok bool) {
-	if !SelfContained(t) || t.Size() > 16*maxImage {
+	if !SelfContained(t) || t.Size() > maxKey {
 		return l, false
 	}
 	l.add(t, 0)
-	return l, l.fixed <= maxImage
+	l.words = intoWords(l.words)
+	return l, true
+}
+
+func intoWords(spans []span) (words []span) {
+	for _, s := range spans {
+		for size := uintptr(8); size > 0; size /= 2 {
+			for ; s.size >= size; s.offset, s.size = s.offset+size, s.size-size {
+				words = append(words, span{s.offset, size})
+			}
+		}
+	}
+	return words
 }
 
 // SelfContained reports whether a key of a type is sure to mean the same for as
@@ -54,6 +61,7 @@ func SelfContained(t reflect.Type) bool {
 	}
 }
 
+// add appends a part of the key, and joins it to the words that it follows.
 func (l *layout) add(t reflect.Type, offset uintptr) {
 	switch kind := t.Kind(); {
 	case t.Size() == 0:
@@ -68,34 +76,15 @@ func (l *layout) add(t reflect.Type, offset uintptr) {
 			}
 		}
 	case kind == reflect.String:
-		l.strings, l.fixed = append(l.strings, offset), l.fixed+1
+		l.strings = append(l.strings, offset)
 	case kind == reflect.Pointer:
 		l.pointers = append(l.pointers, offset)
 		fallthrough
 	default:
-		l.fixed += int(t.Size())
-		if last := len(l.spans) - 1; last >= 0 && l.spans[last].offset+l.spans[last].size == offset {
-			l.spans[last].size += t.Size()
+		if last := len(l.words) - 1; last >= 0 && l.words[last].offset+l.words[last].size == offset {
+			l.words[last].size += t.Size()
 		} else {
-			l.spans = append(l.spans, span{offset, t.Size()})
+			l.words = append(l.words, span{offset, t.Size()})
 		}
 	}
-}
-
-// image writes a key's image into room: the spans, and then each string after its
-// length. It returns false if that does not fit.
-func (l *layout) image(key unsafe.Pointer, room *[maxImage]byte) (_ []byte, fits bool) {
-	n := 0
-	for _, s := range l.spans {
-		n += copy(room[n:], unsafe.Slice((*byte)(unsafe.Add(key, s.offset)), s.size))
-	}
-	for _, offset := range l.strings {
-		text := *(*string)(unsafe.Add(key, offset))
-		if len(text) >= maxImage-n {
-			return nil, false
-		}
-		room[n] = byte(len(text))
-		n += 1 + copy(room[n+1:], text)
-	}
-	return room[:n], true
 }

@@ -1,7 +1,6 @@
 package keyname
 
 import (
-	"hash/maphash"
 	"math/bits"
 	"reflect"
 	"sync"
@@ -30,7 +29,6 @@ const (
 // entries. Then most are of keys that have left the cache, and it starts anew.
 type Memo struct {
 	table  atomic.Pointer[table]
-	seed   maphash.Seed
 	layout layout
 
 	mu    sync.Mutex // guards the rest, and writes to the table
@@ -42,31 +40,14 @@ type Memo struct {
 // A table has a power of two of slots, and some are always empty.
 type table struct{ slots []slot }
 
+// A slot has the name's hash beside the record, so that the processor can go on to
+// the cache's own table while it waits for the record's memory.
 type slot struct {
-	record atomic.Pointer[record]
-	hash   uint64 // set before the record
+	record            atomic.Pointer[record]
+	keyHash, nameHash uint64 // set before the record
 }
 
-// A record is the start of one allocation, which goes on with an image and a name.
-type record struct{ imageLen, nameLen uint16 }
-
-const recordSize = int(unsafe.Sizeof(record{}))
-
-func newRecord(image []byte, name string) *record {
-	const aligned = 4 // the runtime aligns a small allocation only as far as its size suggests
-	block := make([]byte, (recordSize+len(image)+len(name)+aligned-1)&^(aligned-1))
-	copy(block[recordSize:], image)
-	copy(block[recordSize+len(image):], name)
-	r := (*record)(unsafe.Pointer(&block[0]))
-	*r = record{uint16(len(image)), uint16(len(name))}
-	return r
-}
-
-func (r *record) contents() (image, name string) {
-	nameAt := recordSize + int(r.imageLen)
-	block := unsafe.String((*byte)(unsafe.Pointer(r)), nameAt+int(r.nameLen))
-	return block[recordSize:nameAt], block[nameAt:]
-}
+type record struct{ image, name string }
 
 // NewMemo returns nil for a type whose keys are too large or not [SelfContained].
 func NewMemo(keyType reflect.Type) *Memo {
@@ -74,22 +55,36 @@ func NewMemo(keyType reflect.Type) *Memo {
 	if !ok {
 		return nil
 	}
-	m := &Memo{seed: maphash.MakeSeed(), layout: l, pinned: map[unsafe.Pointer]struct{}{}}
+	m := &Memo{layout: l, pinned: map[unsafe.Pointer]struct{}{}}
 	m.table.Store(&table{make([]slot, firstSlots)})
 	return m
 }
 
-// Find returns a key's name, if it is remembered. It allocates nothing.
-func (m *Memo) Find(key unsafe.Pointer) (name string, found bool) {
+// Find returns a key's name and its [Hash], if they are remembered. It allocates nothing.
+func (m *Memo) Find(key unsafe.Pointer) (name string, hash uint64, found bool) {
 	if m == nil {
-		return "", false
+		return "", 0, false
 	}
-	var room [maxImage]byte
-	image, fits := m.layout.image(key, &room)
-	if !fits {
-		return "", false
+	t, keyHash := m.table.Load(), m.layout.hash(key)
+	for i := keyHash; ; i++ {
+		s := t.at(i)
+		r := s.record.Load()
+		if r == nil {
+			return "", 0, false
+		}
+		if s.keyHash == keyHash && m.layout.matches(key, r.image) {
+			return r.name, s.nameHash, true
+		}
 	}
-	return m.table.Load().find(maphash.Bytes(m.seed, image), image)
+}
+
+// Share returns a key's name, in the memo's own copy if it has one. An entry that
+// is given that copy can be compared with it by address.
+func (m *Memo) Share(key unsafe.Pointer, name string) string {
+	if held, _, found := m.Find(key); found && held == name {
+		return held
+	}
+	return name
 }
 
 // Add remembers a key's name, for a cache that has this many entries. It does
@@ -98,21 +93,19 @@ func (m *Memo) Add(key unsafe.Pointer, name string, entries int) {
 	if m == nil || len(name) > maxName {
 		return
 	}
-	var room [maxImage]byte
-	image, fits := m.layout.image(key, &room)
+	image, fits := m.layout.image(key)
 	if !fits || !m.mu.TryLock() {
 		return
 	}
 	defer m.mu.Unlock()
-	hash := maphash.Bytes(m.seed, image)
-	if _, found := m.table.Load().find(hash, image); found {
+	if _, _, found := m.Find(key); found {
 		return
 	}
 	m.makeRoomLocked(max(2*entries, leastLimit))
 	for _, offset := range m.layout.pointers {
 		m.pinned[*(*unsafe.Pointer)(unsafe.Add(key, offset))] = struct{}{}
 	}
-	m.table.Load().put(hash, newRecord(image, name))
+	m.table.Load().put(m.layout.hash(key), Hash(name), &record{image, name})
 	m.names++
 }
 
@@ -129,7 +122,7 @@ func (m *Memo) makeRoomLocked(limit int) {
 		grown := &table{make([]slot, 2*len(old))}
 		for i := range old {
 			if r := old[i].record.Load(); r != nil {
-				grown.put(old[i].hash, r)
+				grown.put(old[i].keyHash, old[i].nameHash, r)
 			}
 		}
 		m.table.Store(grown)
@@ -138,26 +131,12 @@ func (m *Memo) makeRoomLocked(limit int) {
 
 func (t *table) at(i uint64) *slot { return &t.slots[i&uint64(len(t.slots)-1)] }
 
-func (t *table) find(hash uint64, image []byte) (name string, found bool) {
-	for i := hash; ; i++ {
-		s := t.at(i)
-		r := s.record.Load()
-		if r == nil {
-			return "", false
-		}
-		if s.hash == hash {
-			if held, name := r.contents(); held == string(image) {
-				return name, true
-			}
-		}
-	}
-}
-
-func (t *table) put(hash uint64, r *record) {
-	i := hash
+func (t *table) put(keyHash, nameHash uint64, r *record) {
+	i := keyHash
 	for t.at(i).record.Load() != nil {
 		i++
 	}
-	t.at(i).hash = hash
-	t.at(i).record.Store(r)
+	s := t.at(i)
+	s.keyHash, s.nameHash = keyHash, nameHash
+	s.record.Store(r)
 }

@@ -23,13 +23,17 @@ func tellsApart[K comparable](t *testing.T, keys ...K) {
 	t.Helper()
 	m := NewMemo(reflect.TypeFor[K]())
 	for i, key := range keys {
-		name, found := m.Find(unsafe.Pointer(&key))
+		name, _, found := m.Find(unsafe.Pointer(&key))
 		require.False(t, found, "key %d was taken for key %s", i, name)
 		m.Add(unsafe.Pointer(&key), strconv.Itoa(i), len(keys))
 	}
 	for i, key := range keys {
-		name, _ := m.Find(unsafe.Pointer(&key))
+		name, _, _ := m.Find(unsafe.Pointer(&key))
 		require.Equal(t, strconv.Itoa(i), name)
+		image, _ := m.layout.image(unsafe.Pointer(&key))
+		for j, other := range keys { // as if their hashes were the same
+			require.Equal(t, i == j, m.layout.matches(unsafe.Pointer(&other), image), "keys %d and %d", i, j)
+		}
 	}
 }
 
@@ -47,6 +51,11 @@ func TestKeysThatAFunctionCouldTellApartAreKeptApart(t *testing.T) {
 	tellsApart(t, at.UTC(), at.In(time.FixedZone("", 3600)), at.In(time.FixedZone("", 7200)))
 	tellsApart(t, netip.MustParseAddr("fe80::1%a"), netip.MustParseAddr("fe80::1%b"), netip.MustParseAddr("fe80::1"))
 	tellsApart(t, struct{}{})
+	oneByteSet := make([][15]byte, 16)
+	for i := range 15 {
+		oneByteSet[i][i] = 1
+	}
+	tellsApart(t, oneByteSet...)
 }
 
 func TestPaddingAndTheAddressOfAStringDoNotCount(t *testing.T) {
@@ -57,7 +66,7 @@ func TestPaddingAndTheAddressOfAStringDoNotCount(t *testing.T) {
 	m, key, same := NewMemo(reflect.TypeFor[padded]()), padded{1, "text"}, padded{1, strings.Clone("text")}
 	*(*byte)(unsafe.Add(unsafe.Pointer(&same), 1)) = 0xff
 	m.Add(unsafe.Pointer(&key), "name", 1)
-	name, _ := m.Find(unsafe.Pointer(&same))
+	name, _, _ := m.Find(unsafe.Pointer(&same))
 	assert.Equal(t, "name", name)
 }
 
@@ -71,11 +80,11 @@ func TestLongKeysAndNamesAreNotRemembered(t *testing.T) {
 	m := NewMemo(reflect.TypeFor[[2]string]())
 	remembers := func(key [2]string, name string) bool {
 		m.Add(unsafe.Pointer(&key), name, 1)
-		_, found := m.Find(unsafe.Pointer(&key))
+		_, _, found := m.Find(unsafe.Pointer(&key))
 		return found
 	}
-	for n := range 2 * maxImage {
-		assert.Equal(t, n+2 <= maxImage, remembers([2]string{strings.Repeat("k", n)}, ""), n)
+	for n := range 2 * maxKey {
+		assert.Equal(t, n <= maxKey, remembers([2]string{strings.Repeat("k", n)}, ""), n)
 	}
 	assert.False(t, remembers([2]string{"short"}, strings.Repeat("n", maxName+1)))
 }
@@ -119,7 +128,7 @@ func TestReadersGetTheRightNameWhileTheTableIsReplaced(t *testing.T) {
 		readers.Go(func() {
 			for i := range 40_000 {
 				key := i / 2 % 3000
-				if name, found := m.Find(unsafe.Pointer(&key)); !found {
+				if name, _, found := m.Find(unsafe.Pointer(&key)); !found {
 					m.Add(unsafe.Pointer(&key), fmt.Sprint(key), 0)
 				} else if !assert.Equal(t, fmt.Sprint(key), name) {
 					return

@@ -3,7 +3,7 @@ package state
 import "github.com/tiercache/tiercache/versioning"
 
 // Hit returns a key's entry if it is fresh and needs no attention. An integer
-// key is given by its number, and any other by its name. With no such entry, or
+// key is given by its number, and a string by its name. With no such entry, or
 // if usable is false, the caller goes on to [State.BeginRead]. This is the one
 // place where a read counts as a use of its entry. It takes no lock and
 // allocates nothing.
@@ -28,5 +28,13 @@ func (s *State) Hit(name string, number uint64, usable bool) (e *Entry) {
 		return e
 	}
 	s.unusable.Add(1)
+	return nil
+}
+
+// HitByHash is Hit under Config.HashesNames. The hash is keyname.Hash of the name.
+func (s *State) HitByHash(name string, hash uint64, usable bool) *Entry {
+	if e := s.Hit("", hash, usable); e != nil && e.Key.Name == name {
+		return e
+	}
 	return nil
 }

@@ -7,21 +7,26 @@ import (
 	"unsafe"
 
 	"github.com/tiercache/tiercache/local"
+	"github.com/tiercache/tiercache/tiered/internal/keyname"
 )
 
 // localOverhead is about what package local spends on each entry.
 const localOverhead = 80
 
 // An index finds entries by key. Integer keys are indexed as numbers, which
-// spares hits the formatting, and all others by name. Exactly one table is set.
+// spares hits the formatting, and strings by name. Exactly one table is set.
+//
+// A key that a function names is indexed by the hash of its name, which a hit
+// has remembered. Should two names have one hash, each evicts the other.
 //
 // It has no expiry of its own: a hit reads the clock once, for freshness and
 // expiry together, and the sweep removes what has expired.
 type index struct {
 	byNumber   table[uint64]
 	byName     table[string]
-	wholeTable        // whichever is set
-	keyMask    uint64 // the bits that an integer key has
+	wholeTable                          // whichever is set
+	keyMask    uint64                   // the bits that an integer key has
+	hash       func(name string) uint64 // nil unless it gives the numbers
 }
 
 // A table is a local.Cache. It is held as an interface because Go compiles a
@@ -49,7 +54,10 @@ type wholeTable interface {
 }
 
 func newIndex(cfg Config) (x index, err error) {
-	if cfg.IntegerKeyBits == 0 {
+	if cfg.HashesNames {
+		x.hash = keyname.Hash
+	}
+	if cfg.IntegerKeyBits == 0 && x.hash == nil {
 		x.byName, err = newTable[string](cfg)
 		x.wholeTable = x.byName
 	} else {
@@ -70,11 +78,19 @@ func newTable[K comparable](cfg Config) (table[K], error) {
 	})
 }
 
+// number returns a key's place in byNumber.
+func (x *index) number(k *Key) uint64 {
+	if x.hash != nil {
+		return x.hash(k.Name)
+	}
+	return k.Number
+}
+
 func (x *index) peek(k *Key) (e *Entry) {
 	if x.byName != nil {
 		e, _ = x.byName.Peek(k.Name)
-	} else {
-		e, _ = x.byNumber.Peek(k.Number)
+	} else if e, _ = x.byNumber.Peek(x.number(k)); x.hash != nil && e != nil && e.Key.Name != k.Name {
+		return nil
 	}
 	return e
 }
@@ -82,7 +98,7 @@ func (x *index) peek(k *Key) (e *Entry) {
 // peekName is peek for a key that is known only by its name, as in a message.
 func (x *index) peekName(name string) *Entry {
 	k := Key{Name: name}
-	if x.byName == nil {
+	if x.keyMask != 0 {
 		k.Number = parseInteger(name) & x.keyMask
 	}
 	if e := x.peek(&k); e != nil && e.Key.Name == name {
@@ -106,7 +122,7 @@ func (x *index) set(e *Entry) {
 	if x.byName != nil {
 		x.byName.Set(e.Key.Name, e)
 	} else {
-		x.byNumber.Set(e.Key.Number, e)
+		x.byNumber.Set(x.number(&e.Key), e)
 	}
 }
 
@@ -114,7 +130,7 @@ func (x *index) delete(k *Key) {
 	if x.byName != nil {
 		x.byName.Delete(k.Name)
 	} else {
-		x.byNumber.Delete(k.Number)
+		x.byNumber.Delete(x.number(k))
 	}
 }
 
@@ -122,7 +138,7 @@ func (x *index) frequency(k *Key) int {
 	if x.byName != nil {
 		return x.byName.Frequency(k.Name)
 	}
-	return x.byNumber.Frequency(k.Number)
+	return x.byNumber.Frequency(x.number(k))
 }
 
 func (x *index) all() iter.Seq[*Entry] {

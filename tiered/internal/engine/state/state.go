@@ -27,6 +27,8 @@ type Config struct {
 	OffHeapBytes int64 // zero for no off-heap tier
 	// IntegerKeyBits is the width of integer keys, or zero if entries are indexed by name.
 	IntegerKeyBits int
+	// HashesNames is set for keys that a function names, whose hits come by [State.HitByHash].
+	HashesNames bool
 	// ValueSize is the size of the value type, without what it points to.
 	ValueSize int64
 
