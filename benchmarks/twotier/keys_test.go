@@ -63,7 +63,7 @@ func (r *rig) keyTypes(n, goroutines int) {
 	for _, kind := range kinds {
 		run(kind.read, 1, n)
 	}
-	loads, ops := r.loads.Load(), localOps/2/r.shrink
+	loads, ops := r.loads.Load(), localOps/4/r.shrink
 	costs := r.medians(len(kinds), func(i int) cost {
 		return r.measure(ops, func() { run(kinds[i].read, goroutines, ops) })
 	})
