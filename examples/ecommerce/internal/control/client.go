@@ -16,10 +16,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/connurl"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/faults"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/verify"
 	"github.com/tiercache/tiercache/examples/ecommerce/shop"
+	"github.com/tiercache/tiercache/internal/connurl"
 )
 
 const (

@@ -20,8 +20,8 @@ import (
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/database"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/embedded"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/faults"
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/redisconn"
 	"github.com/tiercache/tiercache/examples/ecommerce/shop"
+	"github.com/tiercache/tiercache/internal/redisconn"
 	"github.com/tiercache/tiercache/tiered"
 	"github.com/tiercache/tiercache/tiered/tieredprom"
 )

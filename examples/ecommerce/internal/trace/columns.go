@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/tiercache/tiercache/internal/lines"
 )
 
 // WholeLine is the column that takes each line as its key, whatever it holds.
@@ -34,7 +36,7 @@ type layout struct {
 // key returns "" for a line that holds no request.
 func (l layout) key(line string) (string, error) {
 	if l.separator == 0 {
-		return strings.TrimFunc(line, isPadding), nil
+		return lines.Trim(line), nil
 	}
 	fields := split(line, l.separator)
 	switch {
@@ -59,7 +61,7 @@ func split(line string, separator rune) []string {
 		}
 	}
 	for i := range fields {
-		fields[i] = strings.TrimFunc(fields[i], isPadding)
+		fields[i] = lines.Trim(fields[i])
 	}
 	return fields
 }

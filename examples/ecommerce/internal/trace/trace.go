@@ -8,13 +8,12 @@ import (
 	"io"
 	"os"
 	"strings"
+
+	"github.com/tiercache/tiercache/internal/lines"
 )
 
-// Limits on a trace. At the second, its requests take 400 MB.
-const (
-	maxLine     = 64 << 10
-	maxRequests = 100_000_000
-)
+// maxRequests bounds a trace. That many take 400 MB.
+const maxRequests = 100_000_000
 
 // sampleLines is how many lines show whether a trace has columns.
 const sampleLines = 1000
@@ -61,17 +60,17 @@ func Open(path, column string) (*Trace, error) {
 // keys, or [WholeLine]. If it is empty, the key is the whole line, unless the
 // lines have a time and one other column.
 func Read(r io.Reader, column string) (*Trace, error) {
-	lines, err := newLineReader(r)
+	file, err := lines.NewReader(r)
 	if err != nil {
 		return nil, err
 	}
 	var first []string
 	var places []int
-	for len(first) < sampleLines && lines.next() {
-		first, places = append(first, lines.text), append(places, lines.number)
+	for len(first) < sampleLines && file.Next() {
+		first, places = append(first, file.Text), append(places, file.Number)
 	}
-	if lines.err != nil {
-		return nil, lines.err
+	if file.Err != nil {
+		return nil, file.Err
 	}
 	b := builder{numbers: map[string]int32{}}
 	if b.layout, err = findLayout(first, column); err != nil {
@@ -80,10 +79,10 @@ func Read(r io.Reader, column string) (*Trace, error) {
 	for i := b.layout.skip; i < len(first) && err == nil; i++ {
 		err = b.add(first[i], places[i])
 	}
-	for err == nil && lines.next() {
-		err = b.add(lines.text, lines.number)
+	for err == nil && file.Next() {
+		err = b.add(file.Text, file.Number)
 	}
-	if err = cmp.Or(err, lines.err); err != nil {
+	if err = cmp.Or(err, file.Err); err != nil {
 		return nil, err
 	}
 	if len(b.requests) == 0 {

@@ -9,6 +9,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/tiercache/tiercache/internal/lines"
 )
 
 func compress(text string) string {
@@ -44,14 +46,14 @@ func TestEveryFormOfATraceReadsTheSame(t *testing.T) {
 func TestBadTracesAreExplained(t *testing.T) {
 	whole := compress("7\n9\n7\n")
 	for text, want := range map[string]string{
-		"":                             "no keys",
-		" \n\n":                        "no keys",
-		"7\r\n9\r\nPK\x03\x04":         "line 3 holds the control byte 0x03",
-		"7\x00\n\x00":                  "UTF-16 with a byte-order mark",
-		strings.Repeat("7", maxLine+1): "line 1 is longer",
-		whole[:len(whole)-4]:           "cut short",
-		whole[:len(whole)-1] + "\x01":  "checksum",
-		"\x1f\x8b":                     "damaged",
+		"":                                   "no keys",
+		" \n\n":                              "no keys",
+		"7\r\n9\r\nPK\x03\x04":               "line 3 holds the control byte 0x03",
+		"7\x00\n\x00":                        "UTF-16 with a byte-order mark",
+		strings.Repeat("7", lines.MaxLine+1): "line 1 is longer",
+		whole[:len(whole)-4]:                 "cut short",
+		whole[:len(whole)-1] + "\x01":        "checksum",
+		"\x1f\x8b":                           "damaged",
 	} {
 		_, err := Read(strings.NewReader(text), "")
 		assert.ErrorContains(t, err, want)
