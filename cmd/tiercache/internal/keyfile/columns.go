@@ -37,15 +37,21 @@ func keepColumn(rows []row, column string) (kept []row, notes []string, err erro
 	if len(rows) == 0 {
 		return nil, nil, nil
 	}
-	c, rows, err := findColumn(rows, column)
+	c, first, err := findColumn(rows, column)
 	if err != nil {
 		return nil, nil, err
 	}
-	for _, r := range rows {
+	width := len(rows[max(first-1, 0)].cells) // of the heading, or else of the first row
+	for _, r := range rows[first:] {
+		if c > 0 && len(r.cells) > width && slices.ContainsFunc(r.cells[width:], isFilled) {
+			return nil, nil, fmt.Errorf("line %d: %.60q has more than %d columns, so its key may be in another; quote the cells that hold %q",
+				r.number, r.text, width, separator)
+		}
 		if c >= len(r.cells) || r.cells[c] == "" {
 			return nil, nil, fmt.Errorf("line %d: %.60q has no key in column %d", r.number, r.text, c+1)
 		}
-		if column == "" && notes == nil && r.cells[c] != r.text {
+		// With no column named, any cut is told. With one, so is a key that another separator would have cut.
+		if notes == nil && r.cells[c] != r.text && (column == "" || strings.ContainsAny(r.cells[c], strings.Join(separators, ""))) {
 			notes = []string{fmt.Sprintf("line %d: %.60q is read as the key %.60q; %s", r.number, r.text, r.cells[c], wholeLineHint)}
 		}
 		r.cells = r.cells[c : c+1]
@@ -107,22 +113,22 @@ func split(line, separator string) (cells []string, err error) {
 	return cells, nil
 }
 
-// findColumn returns the place of the keys, from 0, and the rows below its heading.
-func findColumn(rows []row, column string) (c int, rest []row, err error) {
+// findColumn returns the place of the keys, from 0, and that of the first row below their heading.
+func findColumn(rows []row, column string) (c, first int, err error) {
 	if column == "" {
 		c = slices.IndexFunc(rows[0].cells, isFilled)
 		for _, r := range rows {
 			if slices.IndexFunc(r.cells, isFilled) != c || slices.ContainsFunc(r.cells[c+1:], isFilled) {
-				return 0, nil, errColumns(r)
+				return 0, 0, errColumns(r)
 			}
 		}
-		return c, rows, nil
+		return c, 0, nil
 	}
 	if n, err := strconv.Atoi(column); err == nil {
 		if n < 1 {
-			return 0, nil, fmt.Errorf("there is no column %d", n)
+			return 0, 0, fmt.Errorf("there is no column %d", n)
 		}
-		return n - 1, rows, nil
+		return n - 1, 0, nil
 	}
 	// Titles may come first. A match further down would be a key, with others above it.
 	const mostTitles = 5
@@ -132,9 +138,9 @@ func findColumn(rows []row, column string) (c int, rest []row, err error) {
 			continue
 		}
 		if slices.ContainsFunc(r.cells[c+1:], isHeading) {
-			return 0, nil, fmt.Errorf("line %d: several columns are headed %q; give the column's number", r.number, column)
+			return 0, 0, fmt.Errorf("line %d: several columns are headed %q; give the column's number", r.number, column)
 		}
-		return c, rows[i+1:], nil
+		return c, i + 1, nil
 	}
-	return 0, nil, fmt.Errorf("no column is headed %q; the first line is %.60q", column, rows[0].text)
+	return 0, 0, fmt.Errorf("no column is headed %q; the first line is %.60q", column, rows[0].text)
 }

@@ -41,6 +41,7 @@ func TestAFileThatCouldBeMisreadIsRefused(t *testing.T) {
 		{"k\xe9\n", "", "not UTF-8"}, {"1\x002\x00", "", "control byte"}, {"PK\x03\x04", "", "control byte"},
 		{"1\n1.23457E+15\n", "", "line 2: \"1.23457E+15\" looks like"}, {"12.0\n", "", "-verbatim"}, {"\"1,234\"\n", "", "-verbatim"},
 		{"1 234\n", "", "-verbatim"}, {"'007\n", "", "-verbatim"}, {"#N/A\n", "", "-verbatim"}, {"=\"007\"\n", WholeLine, "-verbatim"},
+		{"name,id\nPan, large,7\n", "id", "more than 2 columns"},
 		{"a,b\nc\n", "2", "line 2"}, {"a,b\n", "-1", "no column"}, {"a,b\n", "id", "no column is headed"}, {"id,ID\n1,2\n", "id", "several"},
 		{strings.Repeat("1\n", maxLines+1), "", "clear the cache"},
 	} {
