@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 	"time"
+
+	"github.com/tiercache/tiercache/internal/topology"
 )
 
 // Servers groups the partitions by the server that holds them, so that one
@@ -37,7 +39,9 @@ func (s *Store) locate() {
 		defer cancel()
 		for i := range s.parts {
 			addr, err := s.link.locate(ctx, s.parts[i].prefix)
-			if err != nil {
+			if topology.IsShardDown(err) {
+				continue // the other shards' calls must not share a pipeline with this one's, which fails whole
+			} else if err != nil {
 				return
 			}
 			s.parts[i].server.Store(&addr)
