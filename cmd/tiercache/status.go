@@ -55,7 +55,7 @@ func (s *session) status(ctx context.Context, names []string) error {
 		s.print("%s has no caches", s.conn.Description)
 	}
 	if failures != nil {
-		return errors.New(show.List(failures, 5))
+		return errors.New(strings.Join(failures[:min(len(failures), 5)], "; and "))
 	}
 	return nil
 }

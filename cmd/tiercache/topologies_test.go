@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -109,6 +110,16 @@ func TestAShardThatIsDownLeavesOnlyItsKeysUndone(t *testing.T) {
 	}
 	require.NotEmpty(t, lost)
 	s.primaries[0].Kill() // it has the first partition, where the count is looked for first
+	for _, server := range s.primaries[1:] {
+		server.Do("CONFIG", "SET", "cluster-node-timeout", 1000)
+	}
+	for _, server := range s.primaries[1:] {
+		s.eventually("the cluster to give up on it", func() bool {
+			nodes, _ := server.Do("CLUSTER", "NODES").Text()
+			return strings.Contains(nodes, "master,fail ")
+		})
+		server.Do("CONFIG", "SET", "cluster-node-timeout", 60_000)
+	}
 
 	stdout, stderr := s.run(exitError, append([]string{"invalidate", "product", "-json"}, keys...)...)
 	result := decode[written](t, stdout)
@@ -119,6 +130,22 @@ func TestAShardThatIsDownLeavesOnlyItsKeysUndone(t *testing.T) {
 	stdout, stderr = s.run(exitError, "status", "product", "-interval", "10ms")
 	assert.Contains(t, stdout, "product")
 	assert.Contains(t, stderr, s.primaries[0].Addr)
+}
+
+func TestAPrimaryThatWasReplacedIsNotSearched(t *testing.T) {
+	t.Parallel()
+	cluster := testserver.StartCluster(t)
+	s := onCluster(t, cluster.Servers[:3])
+	warm(s, s.node("product", newTable("a")), "a")
+	primary, replica := cluster.Shard(2)
+	primary.Kill()
+	s.eventually("the cluster to name the new primary", func() bool {
+		slots, _ := s.primaries[1].Do("CLUSTER", "SLOTS").Slice()
+		return replica.Info("role") == "master" && !strings.Contains(fmt.Sprint(slots), strings.Replace(primary.Addr, ":", " ", 1))
+	})
+	s.url = s.primaries[1].URL() + "?cluster=true"
+	assert.Equal(t, "product: cleared\n", s.ok("clear", "product"))
+	assert.Contains(t, s.ok("status", "-interval", "10ms"), "product")
 }
 
 func TestAWriteToAPrimaryThatMayBeDeposedIsMadeAgainLater(t *testing.T) {

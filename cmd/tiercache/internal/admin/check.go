@@ -77,7 +77,7 @@ func (a *Admin) Check(ctx context.Context, cache string) (Report, error) {
 	r := Report{Servers: []Server{}, Findings: []Finding{}}
 	servers, err := a.Conn.Primaries(ctx)
 	if err != nil {
-		return r, err
+		r.add(Failure, "a shard has no primary: %v", err)
 	}
 	cfg := remote.Config{Name: cache, Partitions: a.Conn.Link.DefaultPartitions()}
 	v := a.visit(cfg)

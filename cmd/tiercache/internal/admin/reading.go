@@ -38,26 +38,25 @@ type share struct {
 	rosters  map[int]bool   // by slot
 }
 
-// shares locates a cache's partitions.
-func (a *Admin) shares(ctx context.Context, cache Cache) (all []share, err error) {
+// shares locates a cache's partitions. With an error, those of a shard that is down are missing.
+func (a *Admin) shares(ctx context.Context, cache Cache) (all []share, failure error) {
 	for _, count := range cache.Counts {
-		v := a.visit(remote.Config{Name: cache.Name, Partitions: count})
-		for _, partitions := range v.Servers() {
-			server, err := a.Conn.PrimaryOf(ctx, v.prefixes[partitions[0]])
-			if err != nil {
-				return nil, err
+		v, seen := a.visit(remote.Config{Name: cache.Name, Partitions: count}), map[string]bool{}
+		for p, prefix := range v.prefixes {
+			server, err := a.Conn.PrimaryOf(ctx, prefix)
+			if failure = cmp.Or(failure, err); err != nil {
+				continue
 			}
 			i := slices.IndexFunc(all, func(s share) bool { return s.server.Name == server.Name })
 			if i < 0 {
 				i, all = len(all), append(all, share{server, map[int]string{}, map[int]bool{}})
 			}
-			all[i].rosters[v.slots[partitions[0]]] = true
-			for _, p := range partitions {
-				all[i].prefixes[v.slots[p]] = v.prefixes[p]
+			if all[i].prefixes[v.slots[p]] = prefix; !seen[server.Name] {
+				all[i].rosters[v.slots[p]], seen[server.Name] = true, true
 			}
 		}
 	}
-	return all, nil
+	return all, failure
 }
 
 // read returns a reading of each of a cache's partitions by its slot. With an error, some servers' are missing.

@@ -48,14 +48,10 @@ type foundKey struct {
 // scan is scanOne on every primary at once, for the keys of caches. Both arguments are
 // patterns. The calls of found do not overlap.
 func (a *Admin) scan(ctx context.Context, cache, rest string, limit int, found func(foundKey) bool) error {
-	servers, err := a.Conn.Primaries(ctx)
-	if err != nil {
-		return err
-	}
+	servers, failure := a.Conn.Primaries(ctx)
 	var (
 		scanning sync.WaitGroup
 		mu       sync.Mutex
-		failure  error
 	)
 	for _, server := range servers {
 		scanning.Go(func() {

@@ -114,7 +114,8 @@ func (a *Admin) sampleSchemas(ctx context.Context) map[string]map[string]bool {
 // describe fills in what two readings of a cache's partitions show.
 func (s *Status) describe(cache Cache, first, second map[int]reading) {
 	s.Name, s.Partitions = show.Name(cache.Name), cache.Counts
-	if r, ok := first[0]; ok {
+	if len(first) > 0 {
+		r := first[slices.Min(slices.Collect(maps.Keys(first)))] // the counts were on this one's server, or it is down
 		inUse := slices.DeleteFunc(slices.Clone(cache.Counts), func(count int) bool { return cache.inUseUntil[count].Before(r.now) })
 		if s.Running = len(inUse) > 0; s.Running {
 			s.Partitions = inUse

@@ -76,11 +76,7 @@ func (a *Admin) deliver(ctx context.Context, cfg remote.Config, change Change) (
 	if err := pause(ctx, versioning.Recovery(time.Second)); err != nil {
 		return left, err
 	}
-	if t := a.Conn.Topology; t.Sentinel {
-		t.AskSentinel(ctx)
-	} else if _, err := a.Conn.Primaries(ctx); err != nil { // this makes a cluster's client look again
-		return left, err
-	}
+	_ = a.Conn.Refresh(ctx) // if this fails, the writes go to the primaries that it knew
 	left, _, err = a.visit(cfg).send(ctx, left)
 	return left, err
 }

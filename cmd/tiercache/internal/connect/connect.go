@@ -7,9 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -79,9 +77,7 @@ func open(ctx context.Context, o Options, cluster bool) (c *Conn, mode string, e
 // greet asks the server what it is. HELLO needs no right, but some servers lack it.
 func (c *Conn) greet(ctx context.Context) (mode string, err error) {
 	if c.Topology.Sharded() {
-		// Some primary will answer later, or be named as the one that did not.
-		_, err = c.Topology.Cluster.MasterForKey(ctx, "")
-		return "cluster", err
+		return "cluster", c.Refresh(ctx) // any of its servers can answer that
 	}
 	hello := redis.NewMapStringInterfaceCmd(ctx, "HELLO")
 	if err = c.Process(ctx, hello); IsAnswer(err) {
@@ -118,44 +114,6 @@ func (c *Conn) Close() {
 func IsAnswer(err error) bool {
 	_, answered := errors.AsType[redis.Error](err)
 	return answered
-}
-
-// A Primary is a server that holds keys. Its client is closed with the connection.
-type Primary struct {
-	*redis.Client
-	Name string // its address in a cluster, and otherwise "Redis"
-}
-
-// Primaries returns the one server, or each primary of a cluster in order of address.
-func (c *Conn) Primaries(ctx context.Context) (all []Primary, err error) {
-	switch client := c.UniversalClient.(type) {
-	case *redis.Client:
-		all = []Primary{{client, "Redis"}}
-	case *redis.ClusterClient:
-		var mu sync.Mutex
-		ctx, cancel := context.WithTimeout(ctx, 2*c.Timeout)
-		defer cancel()
-		err = client.ForEachMaster(ctx, func(_ context.Context, primary *redis.Client) error {
-			mu.Lock()
-			defer mu.Unlock()
-			all = append(all, Primary{primary, primary.Options().Addr})
-			return nil
-		})
-	}
-	slices.SortFunc(all, func(a, b Primary) int { return strings.Compare(a.Name, b.Name) })
-	return all, err
-}
-
-// PrimaryOf returns the server that holds a key.
-func (c *Conn) PrimaryOf(ctx context.Context, key string) (Primary, error) {
-	if single, ok := c.UniversalClient.(*redis.Client); ok {
-		return Primary{single, "Redis"}, nil
-	}
-	primary, err := c.Topology.Cluster.MasterForKey(ctx, key)
-	if err != nil {
-		return Primary{}, err
-	}
-	return Primary{primary, primary.Options().Addr}, nil
 }
 
 // A deadline is a hook that limits the time of each call, with all of its retries.
