@@ -31,6 +31,11 @@
 // that reads or writes a cache in [Transact], which keeps uncommitted rows out
 // of the cache and makes its writes take effect after the commit.
 //
+// # Indexes and lists
+//
+// [NewIndex] finds a cache's rows by a unique secondary key, and [NewList] gives
+// the ordered rows under one key. [Cache.GetOrLoad] caches any function.
+//
 // # Watching
 //
 // [Cache.Stats], [Cache.Health], a logger and [Observer] show what the cache

@@ -4,64 +4,28 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 
 	"github.com/tiercache/tiercache/tiered"
 )
 
-// Stock is a database with transactions, which its methods take from the context.
-type Stock struct{ committed map[int64]int }
-
-type stockTx struct{}
-
-// InTx runs fn in a transaction, and commits unless it fails.
-func (s *Stock) InTx(ctx context.Context, fn func(context.Context) error) error {
-	rows := maps.Clone(s.committed)
-	err := fn(context.WithValue(ctx, stockTx{}, rows))
-	if err == nil {
-		s.committed = rows
-	}
-	return err
-}
-
-func (s *Stock) rows(ctx context.Context) map[int64]int {
-	if rows, ok := ctx.Value(stockTx{}).(map[int64]int); ok {
-		return rows
-	}
-	return s.committed
-}
-
-func (s *Stock) Left(ctx context.Context, id int64) (int, error) { return s.rows(ctx)[id], nil }
-
-func (s *Stock) TakeOne(ctx context.Context, ids ...int64) error {
-	for _, id := range ids {
-		if s.rows(ctx)[id]--; s.rows(ctx)[id] < 0 {
-			return errors.New("out of stock")
-		}
-	}
-	return nil
-}
-
 func ExampleTransact() {
-	ctx, db := context.Background(), &Stock{map[int64]int{1: 5, 2: 1}}
-	stock := orExit(tiered.New(tiered.Options[int64, int]{Name: "stock", Load: db.Left}))
-	defer stock.Close()
+	ctx, repo, opts := setUpShop()
+	products := orExit(tiered.New(opts))
+	defer products.Close()
 
-	for range 2 {
-		err := tiered.Transact(ctx, func(ctx context.Context) error {
-			return db.InTx(ctx, func(ctx context.Context) error {
-				if err := db.TakeOne(ctx, 1, 2); err != nil {
+	err := tiered.Transact(ctx, func(ctx context.Context) error {
+		return repo.InTx(ctx, func(ctx context.Context) error {
+			for _, id := range []int64{1, 2} {
+				if _, err := repo.SetPrice(ctx, id, 20); err != nil {
 					return err
 				}
-				return stock.Invalidate(ctx, 1, 2) // before the commit; it takes effect after
-			})
+			}
+			return products.Invalidate(ctx, 1, 2) // before the commit; it takes effect after
 		})
+	})
 
-		fmt.Println(err, orExit(stock.GetMany(ctx, []int64{1, 2})))
-	}
-	// Output:
-	// <nil> map[1:4 2:0]
-	// out of stock map[1:4 2:0]
+	fmt.Println(err, orExit(products.Get(ctx, 1)).Price, orExit(products.Get(ctx, 2)).Price)
+	// Output: <nil> 20 20
 }
 
 // A loader may read other cached values.
