@@ -43,6 +43,8 @@ func categoryTag(category string) string { return "category:" + category }
 type Catalog struct {
 	Repo  Repository
 	Cache *tiered.Cache[int64, Product]
+	// Categories is set by [NewCatalog]. Without it each category page takes a query.
+	Categories *tiered.List[string, int64, Product]
 }
 
 // Product returns one product and the tier that had it.
@@ -63,22 +65,6 @@ func (c Catalog) Products(ctx context.Context, ids []int64) ([]Product, error) {
 		}
 	}
 	return products, nil
-}
-
-// List returns a page of a category, or of all products. The ids come from the
-// database's index and the products from the cache, so there is no cached
-// list to keep up to date.
-func (c Catalog) List(ctx context.Context, category string, after int64, limit int) ([]Product, error) {
-	query, cancel := context.WithTimeout(ctx, queryTimeout)
-	defer cancel()
-	var ids []int64
-	for id, err := range c.Repo.PageIDs(query, category, after, limit) {
-		if err != nil {
-			return nil, err
-		}
-		ids = append(ids, id)
-	}
-	return c.Products(ctx, ids)
 }
 
 // Change sets a product's price, stock or promotion.
@@ -107,19 +93,28 @@ func (c Catalog) Delete(ctx context.Context, id int64) error {
 	return c.Cache.Delete(ctx, id, func(ctx context.Context) error { return c.Repo.Delete(ctx, id) })
 }
 
-// Create adds a product. The id is known only after the insert, so the cache
-// is told then: it forgets any "not found" and adds the id to its filter.
-func (c Catalog) Create(ctx context.Context, d Draft) (Product, error) {
+// Create adds a product. Its category is named before the insert, and so is right
+// even if this process dies after it. The id is known only then: the cache forgets
+// any "not found" for it, and adds it to its filter.
+func (c Catalog) Create(ctx context.Context, d Draft) (p Product, err error) {
 	if err := d.checkComplete(); err != nil {
 		return Product{}, err
 	}
 	ctx, cancel := detach(ctx)
 	defer cancel()
-	p, err := c.Repo.Insert(ctx, d)
-	if err != nil {
-		return Product{}, err
-	}
-	return p, unlessDeferred(c.Cache.Invalidate(context.WithoutCancel(ctx), p.ID))
+	err = tiered.Transact(ctx, func(ctx context.Context) (err error) {
+		if c.Categories != nil {
+			if err := c.Categories.Invalidate(ctx, d.Category); err != nil {
+				return err
+			}
+		}
+		if p, err = c.Repo.Insert(ctx, d); err != nil {
+			p = Product{}
+			return err
+		}
+		return c.Cache.Invalidate(ctx, p.ID)
+	})
+	return p, err
 }
 
 // Promote sets the promotion of a whole category and counts its products. One

@@ -105,14 +105,14 @@ func (f *Fleet) start(ctx context.Context, config Config) error {
 	f.Repo = shop.Repository{DB: f.DB.DB, Tills: semaphore.NewWeighted(tills)}
 
 	for i := range config.Nodes {
-		if err := f.addNode(config, target, config.Log.With("node", i+1)); err != nil {
+		if err := f.addNode(ctx, config, target, config.Log.With("node", i+1)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (f *Fleet) addNode(config Config, target *redisconn.Target, log *slog.Logger) error {
+func (f *Fleet) addNode(ctx context.Context, config Config, target *redisconn.Target, log *slog.Logger) error {
 	n := &Node{ID: rand.Text(), Mode: cmp.Or(config.Mode, Tiered), Faults: faults.NewSwitch(), Metrics: prometheus.NewRegistry(), Log: log}
 	n.Redis = target.Client(n.Faults.Wrap)
 	f.closers = append(f.closers, n.Redis.Close)
@@ -123,7 +123,11 @@ func (f *Fleet) addNode(config Config, target *redisconn.Target, log *slog.Logge
 	options.Remote.ReadBudget = cmp.Or(config.RedisBudget, options.Remote.ReadBudget)
 	options.Remote.LeaseWait = cmp.Or(config.RedisBudget, options.Remote.LeaseWait)
 	options.Loader.MaxPerSecond = cmp.Or(config.LoadsPerSecond, options.Loader.MaxPerSecond)
-	options.Observers = []tiered.Observer{{Event: func(e tiered.Event) {
+	arrivals, err := newArrivals(ctx, f.Repo, options.Name)
+	if err != nil {
+		return fmt.Errorf("-db: %w", err)
+	}
+	options.Observers = []tiered.Observer{{Event: arrivals.observe}, {Event: func(e tiered.Event) {
 		if e.Kind == tiered.EventMessage {
 			n.Propagation.Record(e.Duration)
 		}
@@ -143,7 +147,11 @@ func (f *Fleet) addNode(config Config, target *redisconn.Target, log *slog.Logge
 		return err
 	}
 	f.closers = append(f.closers, cache.Close)
-	catalog := shop.Catalog{Repo: f.Repo, Cache: cache}
+	catalog, err := shop.NewCatalog(f.Repo, cache)
+	if err != nil {
+		return err
+	}
+	f.closers = append(f.closers, arrivals.start(catalog, log))
 	n.Repo, n.Catalog, n.Cache = f.Repo, catalog, cache
 	n.Routes = func(mux *http.ServeMux) { shop.Routes(mux, catalog, log) }
 	f.Nodes = append(f.Nodes, n)
