@@ -78,6 +78,12 @@ func TestOpen(t *testing.T) {
 			require.ErrorContains(t, err, "format 2")
 		})
 		if address := newDatabase(t); strings.HasPrefix(address, "mysql:") {
+			t.Run("a new table is not scanned to find a few ids", func(t *testing.T) {
+				var plan string
+				db := open(t, newDatabase(t), 5000)
+				require.NoError(t, db.QueryRow(`EXPLAIN FORMAT=JSON SELECT name FROM products WHERE id IN (1, 20, 300, 4000, 4500)`).Scan(&plan))
+				assert.Contains(t, plan, `"access_type": "range"`)
+			})
 			t.Run("a wrong password is not repeated", func(t *testing.T) {
 				_, err := Open(t.Context(), strings.Replace(address, "s3cret", "wr0ng", 1), 5)
 				require.ErrorContains(t, err, "Access denied")

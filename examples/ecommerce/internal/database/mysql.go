@@ -40,7 +40,9 @@ var mysqlDialect = dialect{
 		if err := fill(ctx, s, "shop_products_filling", products); err != nil {
 			return err
 		}
-		return execAll(ctx, s, `COMMIT`, `RENAME TABLE shop_products_filling TO products`)
+		// Until its statistics are renewed, some seconds later, the server takes the
+		// table for empty, and scans all of it to find a few ids.
+		return execAll(ctx, s, `COMMIT`, `ANALYZE TABLE shop_products_filling`, `RENAME TABLE shop_products_filling TO products`)
 	},
 }
 
