@@ -17,7 +17,7 @@ const queryTimeout = 10 * time.Second
 func CacheOptions(repo Repository) tiered.Options[int64, Product] {
 	return tiered.Options[int64, Product]{
 		Name:     "product",
-		Load:     repo.Product,
+		Load:     newMerger(repo.Products).load,
 		LoadMany: repo.Products,
 		NotFound: sql.ErrNoRows,
 
