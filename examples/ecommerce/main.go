@@ -17,6 +17,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"syscall"
@@ -50,7 +51,14 @@ type console struct {
 	out, log io.Writer
 }
 
+// gcPercent trades some tens of megabytes for fewer collections. A node's live heap
+// is so small that Go's default would collect it several times a second.
+const gcPercent = 400
+
 func main() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 	logging.Disable() // go-redis would log each failed dial; the cache logs the outage once
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second Ctrl-C ends the process at once
