@@ -81,8 +81,9 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 	return rest
 }
 
-// plainMissLimit is how many plain reads of values may miss in a row before reads go
-// straight to the script, which a miss needs anyway. They return when it finds a value.
+// A plain read costs about half of the script, which a miss needs anyway. So reads go
+// straight to the script while most of them miss: once misses lead hits by
+// plainMissLimit. The lead stops growing at twice that, so that hits soon undo it.
 const plainMissLimit = 8
 
 // suitsPlainRead reports whether a plain read is worth trying on queries.
@@ -99,11 +100,11 @@ func (s *Store) suitsPlainRead(queries []Query, mode Mode) bool {
 
 // noteFetched counts a lone query's outcome towards plainMissLimit.
 func (s *Store) noteFetched(status Status) {
-	switch misses := s.plainMisses.Load(); {
-	case status == Found && misses != 0:
-		s.plainMisses.Store(0)
-	case status == Leased && misses < plainMissLimit:
-		s.plainMisses.Add(1)
+	switch lead := s.plainMisses.Load(); {
+	case status == Found && lead > 0:
+		s.plainMisses.Store(lead - 1)
+	case (status == Leased || status == Held || status == Absent) && lead < 2*plainMissLimit:
+		s.plainMisses.Store(lead + 1)
 	}
 }
 

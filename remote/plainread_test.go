@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
@@ -50,4 +51,19 @@ func TestPlainReadSaysYesOnlyWhereTheScriptDoes(t *testing.T) {
 		}
 		require.Greater(f, yes, 50)
 	})
+}
+
+func TestReadsSkipThePlainReadWhileMostOfThemMiss(t *testing.T) {
+	s := storeOn(t, redis.NewClient(&redis.Options{}), time.Second) // never dialled
+	triesAfter := func(pattern ...Status) bool {
+		for range 4 * plainMissLimit {
+			for _, status := range pattern {
+				s.noteFetched(status)
+			}
+		}
+		return s.suitsPlainRead([]Query{{Key: Key{Name: "k"}}}, TakeLease)
+	}
+	require.False(t, triesAfter(Leased, Leased, Found))
+	require.True(t, triesAfter(Found, Found, Leased))
+	require.False(t, triesAfter(Held, Absent, Found))
 }

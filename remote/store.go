@@ -57,7 +57,7 @@ type Store struct {
 	listing      string // cfg.Listing as the scripts take it
 	valueKind    string // what follows the prefix in the keys of values
 	way          atomic.Pointer[invalidation.Way]
-	plainMisses  atomic.Int32              // in a row; see plainMissLimit
+	plainMisses  atomic.Int32              // their lead over hits; see plainMissLimit
 	countsDiffer atomic.Pointer[time.Time] // when a heartbeat last told of another partition count
 	locating     atomic.Bool               // a lookup of the partitions' servers is under way
 
