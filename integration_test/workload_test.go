@@ -45,6 +45,9 @@ type member[K comparable] struct {
 	*journal
 	index    int
 	released bool // it runs the last release, which has no Transact
+
+	mu        sync.Mutex
+	unreached []row // see followReplay
 }
 
 // anyCache is what a workload uses of a cache, of this version or the last release.

@@ -100,16 +100,33 @@ func (w *workload[K]) report(m *member[K], call func(commitFunc) error) {
 		w.db.annotate(rows, func(write *history.Write) { write.Reached = returned })
 		w.written.Add(1)
 	} else {
-		w.running.Go(func() {
-			for m.Stats().DeferredNow > 0 {
-				if time.Sleep(20 * time.Millisecond); w.stopped.Load() {
-					return
-				}
-			}
-			w.db.annotate(rows, func(write *history.Write) { write.Reached = now() })
-		})
+		w.followReplay(m, rows)
 	}
 	w.running.Go(func() { w.keep(w.lookup(nil, m, rows[0].ID)) })
+}
+
+// followReplay notes that rows have reached Redis once their node has no deferred
+// write. One goroutine polls for all of a node's rows. With one for each, a run that
+// is short of CPU would defer more writes the more it had deferred, and never recover.
+func (w *workload[K]) followReplay(m *member[K], rows []row) {
+	replayed := func(more []row) (done, polled bool) {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		polled, m.unreached = m.unreached != nil, append(m.unreached, more...)
+		if done = m.Stats().DeferredNow == 0; done {
+			w.db.annotate(m.unreached, func(write *history.Write) { write.Reached = now() })
+			m.unreached = nil
+		}
+		return done, polled
+	}
+	if done, polled := replayed(rows); !done && !polled {
+		w.running.Go(func() {
+			for !done && !w.stopped.Load() {
+				time.Sleep(20 * time.Millisecond)
+				done, _ = replayed(nil)
+			}
+		})
+	}
 }
 
 // keepStirring does, now and then, the things that concern many keys.
