@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -43,6 +44,24 @@ func TestGetDecodesEachCodec(t *testing.T) {
 		assert.Regexp(t, `(?s): valid\n.*`+want, got)
 	}
 	assert.Equal(t, long, holding(s, "long", "k").Values[0].Value)
+}
+
+func TestGetShowsTheIDsOfAListThatClearVoidsWithItsCache(t *testing.T) {
+	t.Parallel()
+	s := onSingle(t)
+	rows := open(s, tiered.Options[string, string]{Name: "word", Load: func(_ context.Context, id string) (string, error) { return id, nil }})
+	list, err := tiered.NewList(rows, tiered.ListOptions[int, string, string]{
+		Name: "length", Of: func(word string) int { return len(word) },
+		Load: func(context.Context, int) ([]string, error) { return []string{"up", "at"}, nil },
+	})
+	require.NoError(t, err)
+	require.Eventually(t, func() bool {
+		_, err := list.Get(t.Context(), 2)
+		return err == nil && len(s.keys("word.length:*:value:*")) == 1
+	}, time.Minute, 10*time.Millisecond)
+	assert.Regexp(t, `(?s): valid\n.*\["up","at"\]`, s.ok("get", "word.length", "2"))
+	s.ok("clear", "word")
+	assert.Equal(t, admin.Void, holding(s, "word.length", "2").Values[0].State)
 }
 
 func holding(s site, name, key string, flags ...string) admin.Holding {

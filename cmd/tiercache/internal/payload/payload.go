@@ -12,6 +12,7 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
+	"github.com/tiercache/tiercache/internal/idlist"
 	"github.com/tiercache/tiercache/internal/schema"
 	"github.com/tiercache/tiercache/remote"
 	"github.com/tiercache/tiercache/tiered/tieredcbor"
@@ -22,6 +23,7 @@ type Encoding string
 
 // The encodings, each with the type that [Decode] returns for it.
 const (
+	IDs      Encoding = "ids"             // json.RawMessage: what an index or a list holds
 	JSON     Encoding = "json"            // json.RawMessage
 	CBOR     Encoding = "cbor"            // json.RawMessage, with byte strings in base64
 	CBORText Encoding = "cbor-diagnostic" // a string in RFC 8949's notation, for CBOR that JSON cannot express
@@ -37,12 +39,15 @@ func Decode(valueSchema string, data []byte) (Encoding, any) {
 	scalar := isOneOf(valueSchema, tieredcbor.Codec[string]().Name(), "", []byte(nil), 0, int8(0), int16(0), int32(0), int64(0),
 		uint(0), uint8(0), uint16(0), uint32(0), uint64(0))
 	text := utf8.Valid(data)
+	ids, areIDs := idlist.JSON(data)
 	switch {
 	case raw && text:
 		return Text, string(data)
 	case raw:
 		return Bytes, data
 	case scalar:
+	case areIDs:
+		return IDs, ids
 	case text && json.Valid(data):
 		return JSON, json.RawMessage(data)
 	case text && !strings.ContainsFunc(string(data), isControl):
