@@ -24,7 +24,7 @@ type Codec[V any] interface {
 // for a type that it would lose data from: one with an unexported field that is
 // not tagged `json:"-"`, an interface, or two fields of one name. A field whose
 // zero value would not come back, such as a nil json.RawMessage, is left out
-// when it is zero.
+// when it is zero. For Protocol Buffers messages, use package tieredproto.
 func JSON[V any]() Codec[V] { return remote.JSON[V]() }
 
 // Raw returns the codec that stores strings and byte slices as they are.
