@@ -24,63 +24,67 @@ var (
 // Hash returns the hash of a name, which differs from one process to the next.
 func Hash(name string) uint64 { return maphash.String(seed, name) }
 
-func (s span) read(key unsafe.Pointer) uint64 {
-	switch p := unsafe.Add(key, s.offset); s.size {
-	case 8:
-		return binary.LittleEndian.Uint64((*[8]byte)(p)[:])
-	case 4:
-		return uint64(binary.LittleEndian.Uint32((*[4]byte)(p)[:]))
-	case 2:
-		return uint64(binary.LittleEndian.Uint16((*[2]byte)(p)[:]))
-	default:
-		return uint64(*(*byte)(p))
+func (w word) read(key unsafe.Pointer) uint64 { return wordAt(key, w.offset) & w.mask }
+
+func wordAt(p unsafe.Pointer, offset uintptr) uint64 {
+	return binary.LittleEndian.Uint64((*[wordSize]byte)(unsafe.Add(p, offset))[:])
+}
+
+// padded returns the key, or if that is smaller than a word, a copy of it in room.
+// The layout's other methods need such a key.
+func (l *layout) padded(key unsafe.Pointer, room *[wordSize]byte) unsafe.Pointer {
+	if l.size >= wordSize {
+		return key
 	}
+	copy(room[:], unsafe.Slice((*byte)(key), l.size))
+	return unsafe.Pointer(room)
 }
 
 func stringAt(key unsafe.Pointer, offset uintptr) string { return *(*string)(unsafe.Add(key, offset)) }
 
 // image returns false if the key's strings are too long.
-func (l *layout) image(key unsafe.Pointer) (_ string, fits bool) {
+func (l *layout) image(key unsafe.Pointer, room *[2 * maxKey]byte) (_ []byte, fits bool) {
 	length := 0
 	for _, offset := range l.strings {
 		length += len(stringAt(key, offset))
 	}
 	if length > maxKey {
-		return "", false
+		return nil, false
 	}
-	image := make([]byte, 0, 2*maxKey)
-	for _, word := range l.words {
-		image = binary.LittleEndian.AppendUint64(image, word.read(key))
+	image := room[:0]
+	for _, w := range l.words {
+		image = binary.LittleEndian.AppendUint64(image, w.read(key))
 	}
 	for _, offset := range l.strings {
 		text := stringAt(key, offset)
 		image = append(append(image, byte(len(text))), text...)
 	}
-	return string(image), true
+	return image, true
 }
 
 // matches reports whether a key has an image.
-func (l *layout) matches(key unsafe.Pointer, image string) bool {
-	for _, word := range l.words {
-		if word.read(key) != binary.LittleEndian.Uint64([]byte(image[:8])) {
+func (l *layout) matches(key unsafe.Pointer, image []byte) bool {
+	at := 0
+	for _, w := range l.words {
+		if w.read(key) != wordAt(unsafe.Pointer(unsafe.SliceData(image)), uintptr(at)) {
 			return false
 		}
-		image = image[8:]
+		at += wordSize
 	}
 	for _, offset := range l.strings {
-		end := 1 + int(image[0])
-		if stringAt(key, offset) != image[1:end] {
+		end := at + 1 + int(image[at])
+		if stringAt(key, offset) != string(image[at+1:end]) {
 			return false
 		}
-		image = image[end:]
+		at = end
 	}
 	return true
 }
 
 // hash is the same for keys that have one image.
 func (l *layout) hash(key unsafe.Pointer) (h uint64) {
-	for _, word := range l.words {
-		h = mix(h, word.read(key))
+	for _, w := range l.words {
+		h = mix(h, w.read(key))
 	}
 	for _, offset := range l.strings {
 		text := stringAt(key, offset)
@@ -95,10 +99,10 @@ func (l *layout) hash(key unsafe.Pointer) (h uint64) {
 			h = mix(h, 0)
 		}
 	}
-	return mix(h, 0)
+	return h
 }
 
-func mix(h, word uint64) uint64 {
-	high, low := bits.Mul64(h^saltA, word^saltB)
+func mix(h, next uint64) uint64 {
+	high, low := bits.Mul64(h^saltA, next^saltB)
 	return high ^ low
 }

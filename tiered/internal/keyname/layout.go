@@ -10,32 +10,28 @@ const maxKey = 255
 
 // A layout says where a key type keeps its contents.
 type layout struct {
-	words    []span    // all that is not a string or padding, in pieces of 1, 2, 4 or 8 bytes
+	words    []word    // all that is not a string or padding
 	strings  []uintptr // offsets
 	pointers []uintptr // offsets of pointers to what never changes, which are among the words
+	size     uintptr
 }
 
-type span struct{ offset, size uintptr }
+// A word is the eight bytes at an offset, of which those in the mask count.
+type word struct {
+	offset uintptr
+	mask   uint64
+}
+
+const wordSize = 8
 
 // layoutOf returns false for a type that is too large, or is not [SelfContained].
 func layoutOf(t reflect.Type) (l layout, ok bool) {
 	if !SelfContained(t) || t.Size() > maxKey {
 		return l, false
 	}
+	l.size = t.Size()
 	l.add(t, 0)
-	l.words = intoWords(l.words)
 	return l, true
-}
-
-func intoWords(spans []span) (words []span) {
-	for _, s := range spans {
-		for size := uintptr(8); size > 0; size /= 2 {
-			for ; s.size >= size; s.offset, s.size = s.offset+size, s.size-size {
-				words = append(words, span{s.offset, size})
-			}
-		}
-	}
-	return words
 }
 
 // SelfContained reports whether a key of a type is sure to mean the same for as
@@ -61,7 +57,6 @@ func SelfContained(t reflect.Type) bool {
 	}
 }
 
-// add appends a part of the key, and joins it to the words that it follows.
 func (l *layout) add(t reflect.Type, offset uintptr) {
 	switch kind := t.Kind(); {
 	case t.Size() == 0:
@@ -81,10 +76,18 @@ func (l *layout) add(t reflect.Type, offset uintptr) {
 		l.pointers = append(l.pointers, offset)
 		fallthrough
 	default:
-		if last := len(l.words) - 1; last >= 0 && l.words[last].offset+l.words[last].size == offset {
-			l.words[last].size += t.Size()
-		} else {
-			l.words = append(l.words, span{offset, t.Size()})
+		for i := range t.Size() {
+			l.addByte(offset + i)
 		}
 	}
+}
+
+// addByte must be called in the order of the offsets.
+func (l *layout) addByte(offset uintptr) {
+	if len(l.words) == 0 || offset >= l.words[len(l.words)-1].offset+wordSize {
+		lastStart := max(l.size, wordSize) - wordSize // a word must not reach past the key
+		l.words = append(l.words, word{offset: min(offset, lastStart)})
+	}
+	last := &l.words[len(l.words)-1]
+	last.mask |= 0xff << (8 * (offset - last.offset))
 }

@@ -47,7 +47,12 @@ type slot struct {
 	keyHash, nameHash uint64 // set before the record
 }
 
-type record struct{ image, name string }
+// A record takes one cache line, with its image if that is short.
+type record struct {
+	name  string
+	image []byte
+	room  [24]byte
+}
 
 // NewMemo returns nil for a type whose keys are too large or not [SelfContained].
 func NewMemo(keyType reflect.Type) *Memo {
@@ -65,6 +70,7 @@ func (m *Memo) Find(key unsafe.Pointer) (name string, hash uint64, found bool) {
 	if m == nil {
 		return "", 0, false
 	}
+	key = m.layout.padded(key, new([wordSize]byte))
 	t, keyHash := m.table.Load(), m.layout.hash(key)
 	for i := keyHash; ; i++ {
 		s := t.at(i)
@@ -93,7 +99,8 @@ func (m *Memo) Add(key unsafe.Pointer, name string, entries int) {
 	if m == nil || len(name) > maxName {
 		return
 	}
-	image, fits := m.layout.image(key)
+	key = m.layout.padded(key, new([wordSize]byte))
+	image, fits := m.layout.image(key, new([2 * maxKey]byte))
 	if !fits || !m.mu.TryLock() {
 		return
 	}
@@ -105,7 +112,9 @@ func (m *Memo) Add(key unsafe.Pointer, name string, entries int) {
 	for _, offset := range m.layout.pointers {
 		m.pinned[*(*unsafe.Pointer)(unsafe.Add(key, offset))] = struct{}{}
 	}
-	m.table.Load().put(m.layout.hash(key), Hash(name), &record{image, name})
+	r := &record{name: name}
+	r.image = append(r.room[:0], image...)
+	m.table.Load().put(m.layout.hash(key), Hash(name), r)
 	m.names++
 }
 

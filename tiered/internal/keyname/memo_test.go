@@ -22,6 +22,7 @@ import (
 func tellsApart[K comparable](t *testing.T, keys ...K) {
 	t.Helper()
 	m := NewMemo(reflect.TypeFor[K]())
+	padded := func(key *K) unsafe.Pointer { return m.layout.padded(unsafe.Pointer(key), new([wordSize]byte)) }
 	for i, key := range keys {
 		name, _, found := m.Find(unsafe.Pointer(&key))
 		require.False(t, found, "key %d was taken for key %s", i, name)
@@ -30,9 +31,9 @@ func tellsApart[K comparable](t *testing.T, keys ...K) {
 	for i, key := range keys {
 		name, _, _ := m.Find(unsafe.Pointer(&key))
 		require.Equal(t, strconv.Itoa(i), name)
-		image, _ := m.layout.image(unsafe.Pointer(&key))
+		image, _ := m.layout.image(padded(&key), new([2 * maxKey]byte))
 		for j, other := range keys { // as if their hashes were the same
-			require.Equal(t, i == j, m.layout.matches(unsafe.Pointer(&other), image), "keys %d and %d", i, j)
+			require.Equal(t, i == j, m.layout.matches(padded(&other), image), "keys %d and %d", i, j)
 		}
 	}
 }
@@ -51,6 +52,7 @@ func TestKeysThatAFunctionCouldTellApartAreKeptApart(t *testing.T) {
 	tellsApart(t, at.UTC(), at.In(time.FixedZone("", 3600)), at.In(time.FixedZone("", 7200)))
 	tellsApart(t, netip.MustParseAddr("fe80::1%a"), netip.MustParseAddr("fe80::1%b"), netip.MustParseAddr("fe80::1"))
 	tellsApart(t, struct{}{})
+	tellsApart(t, [3]byte{}, [3]byte{0: 1}, [3]byte{2: 1})
 	oneByteSet := make([][15]byte, 16)
 	for i := range 15 {
 		oneByteSet[i][i] = 1
