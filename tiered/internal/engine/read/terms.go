@@ -21,7 +21,7 @@ type Terms struct {
 	Reload Reload
 }
 
-// A Reload, unless it is zero, makes a read take cached values for a miss, and do
+// A Reload that is not zero makes a read take cached values for a miss, and do
 // without the Bloom filter. No write is made, so other nodes keep their local copies.
 type Reload struct {
 	// After is the time up to which a value's load is too old.
