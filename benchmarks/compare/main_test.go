@@ -11,6 +11,7 @@ import (
 
 func TestGeneratedServicesUseEachCacheAndShowTheEdit(t *testing.T) {
 	release.Require(t)
+	goFlags += " -gcflags=all=-dwarf=false" // as in .ci/run, whose compiled packages it can then use
 	c, err := newComparison(t.Context(), t.TempDir(), 1)
 	require.NoError(t, err)
 	for _, s := range c.services(2) {

@@ -35,14 +35,16 @@ func (p project) requireLibrary(ctx context.Context) error {
 	return err
 }
 
+// goFlags replaces the caller's own flags, since -race and the like would change what is measured.
+var goFlags = "-mod=mod -buildvcs=false"
+
 // run runs a program in the project, and returns its standard output and the CPU
 // time that it used. On Unix that includes its children, such as the compiler.
 func (p project) run(ctx context.Context, program string, args ...string) (output string, cpu time.Duration, err error) {
 	var stdout, stderr strings.Builder
 	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = p.dir, &stdout, &stderr
-	// The caller's own flags, such as -race, would change what is measured.
-	cmd.Env = append(os.Environ(), "GOWORK=off", "GOFLAGS=-mod=mod -buildvcs=false")
+	cmd.Env = append(os.Environ(), "GOWORK=off", "GOFLAGS="+goFlags)
 	if err := cmd.Run(); err != nil {
 		return "", 0, fmt.Errorf("%s: %w\n%s%s", cmd, err, &stdout, &stderr)
 	}
