@@ -76,8 +76,8 @@ Examples:
 	{
 		name: "clear", arguments: "CACHE", fewest: 1, most: 1, flags: []string{"only", "replica-lag"}, run: (*session).clear,
 		summary: "void a whole cache, with its indexes and lists, on every node",
-		details: `Every read then goes to the database until the cache has filled again. Redis does not show
-which caches are indexes and lists, so it clears each one whose name starts with "CACHE.".
+		details: `Every read then goes to the database until the cache has filled again. Redis does not
+always show which caches are indexes and lists, so it clears all that are named "CACHE.*".
 
 Examples:
   tiercache clear product

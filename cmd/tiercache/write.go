@@ -36,7 +36,7 @@ func (s *session) invalidate(ctx context.Context, args []string) error {
 	if err != nil {
 		return fmt.Errorf("%w; nothing was invalidated", err)
 	}
-	return s.apply(ctx, a, cache, change)
+	return s.apply(ctx, a, cache, change, s.lagOf(ctx, a, cache.Name))
 }
 
 // clear goes on after a failure, and names all of them at the end.
@@ -51,18 +51,20 @@ func (s *session) clear(ctx context.Context, args []string) error {
 			failures = append(failures, err.Error())
 		}
 	}
-	note(s.apply(ctx, a, cache, admin.Change{Clear: true}))
+	// Indexes and lists have the lag of their rows. For any other cache the Clear is needless, and any lag will do.
+	lag := s.lagOf(ctx, a, cache.Name)
+	note(s.apply(ctx, a, cache, admin.Change{Clear: true}, lag))
 	if start := cache.Name + "."; !s.only {
 		names, err := a.Names(ctx, start)
 		if len(names) > 0 {
-			s.tell("also clearing every cache named %s*, since Redis does not show which are indexes and lists of %s: %s",
+			s.tell("also clearing every cache named %s*, since Redis does not always show which are indexes and lists of %s: %s",
 				start, cache.Name, show.List(show.Names(names), 30))
 		}
 		for _, name := range names {
 			if part, err := a.Find(ctx, name); err != nil {
 				note(fmt.Errorf("%s: NOT cleared: %w", name, err))
 			} else {
-				note(s.apply(ctx, a, part, admin.Change{Clear: true}))
+				note(s.apply(ctx, a, part, admin.Change{Clear: true}, lag))
 			}
 		}
 		if err != nil {
@@ -76,11 +78,10 @@ func (s *session) clear(ctx context.Context, args []string) error {
 }
 
 // apply makes a change and prints the result. Its error names what was not done.
-func (s *session) apply(ctx context.Context, a *admin.Admin, cache admin.Cache, change admin.Change) error {
-	lag, known := s.lagOf(ctx, a, cache.Name)
-	o := a.Write(ctx, cache, change, lag)
+func (s *session) apply(ctx context.Context, a *admin.Admin, cache admin.Cache, change admin.Change, lag replicaLag) error {
+	o := a.Write(ctx, cache, change, lag.Duration)
 	done := written{
-		Cache: show.Name(cache.Name), Done: o.Err == nil, Partitions: cache.Counts, ReplicaLag: lag.Seconds(), LagAssumed: !known,
+		Cache: show.Name(cache.Name), Done: o.Err == nil, Partitions: cache.Counts, ReplicaLag: lag.Seconds(), LagAssumed: lag.assumed,
 		Keys: len(change.Keys) - len(o.Undone.Keys), Tags: len(change.Tags) - len(o.Undone.Tags), Cleared: change.Clear && !o.Undone.Clear,
 		UndoneKeys: show.Names(o.Undone.Keys), UndoneTags: show.Names(o.Undone.Tags),
 	}
@@ -94,9 +95,6 @@ func (s *session) apply(ctx context.Context, a *admin.Admin, cache admin.Cache, 
 		s.print("%v: cleared", done.Cache)
 	case done.Keys+done.Tags > 0:
 		s.print("%v: invalidated %s", done.Cache, describe(done.Keys, done.Tags))
-	}
-	if !known && done.Done {
-		s.tell("%v: Redis does not show its ReplicaLag, so %v was assumed; if it is longer, run this again with -replica-lag", done.Cache, lag)
 	}
 	if o.Refused != nil {
 		s.tell("%v: Redis refused a write, so its whole partition was cleared instead: %v", done.Cache, o.Refused)
@@ -114,11 +112,21 @@ func (s *session) apply(ctx context.Context, a *admin.Admin, cache admin.Cache, 
 		describe(len(done.UndoneKeys), len(done.UndoneTags)), listUndone(done), o.Err))
 }
 
-func (s *session) lagOf(ctx context.Context, a *admin.Admin, cache string) (lag time.Duration, known bool) {
+// A replicaLag is the Consistency.ReplicaLag that a write is to carry.
+type replicaLag struct {
+	time.Duration
+	assumed bool
+}
+
+func (s *session) lagOf(ctx context.Context, a *admin.Admin, cache string) replicaLag {
 	if s.replicaLag != nil {
-		return *s.replicaLag, true
+		return replicaLag{Duration: *s.replicaLag}
 	}
-	return a.ReplicaLag(ctx, cache)
+	lag, known := a.ReplicaLag(ctx, cache)
+	if !known && ctx.Err() == nil {
+		s.tell("%s: Redis does not show its ReplicaLag, so %v was assumed; if it is longer, run this again with -replica-lag", cache, lag)
+	}
+	return replicaLag{lag, !known}
 }
 
 // interrupted keeps an error that says what was not done, even if Ctrl-C is its cause.

@@ -1,11 +1,13 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -116,6 +118,38 @@ func TestClearTakesIndexesAndListsAndNoOtherCache(t *testing.T) {
 	assert.Contains(t, stdout, "product: cleared")
 	assert.Regexp(t, `product\.\* may NOT have been cleared.*-scan-limit`, complaint)
 	assert.Empty(t, s.primaries[0].Info("cmdstat_keys"))
+}
+
+func TestAListIsShownAndClearedWithTheLagOfItsRows(t *testing.T) {
+	t.Parallel()
+	s, db := onSingle(t), newTable("a", "b")
+	rows := s.node("product", db, func(o *nodeOptions) { o.Consistency.ReplicaLag = time.Hour })
+	var ids atomic.Value
+	ids.Store([]string{"b"})
+	list, err := tiered.NewList(rows, tiered.ListOptions[string, string, string]{
+		Name: "state", Of: func(row string) string { return row },
+		Load: func(context.Context, string) ([]string, error) { return ids.Load().([]string), nil },
+	})
+	require.NoError(t, err)
+	s.eventually("two records", func() bool { return len(s.keys("*:partition")) == 2 })
+	for _, record := range s.keys("*:partition") {
+		s.primaries[0].Do("HSET", record, "born", 1) // or every value would be kept briefly for an hour
+	}
+	warm(s, rows, "a", "b")
+	assert.Equal(t, time.Hour.Seconds(), decode[written](t, s.ok("invalidate", "product.state", "new", "-json")).ReplicaLag)
+	s.eventually("the ids in Redis", func() bool {
+		_, _ = list.Get(t.Context(), "old") // what came of it shows below
+		values := holding(s, "product.state", "old").Values
+		return len(values) == 1 && values[0].TTL > 10
+	})
+	assert.Regexp(t, `(?s): valid.* of ids.*\["b"\]`, s.ok("get", "product.state", "old"))
+
+	ids.Store([]string{"b", "a"})
+	assert.Equal(t, 2, strings.Count(s.ok("clear", "product", "-json"), `"replica_lag_seconds":3600,`))
+	s.eventually("the new ids", func() bool {
+		listed, _ := list.Get(t.Context(), "old")
+		return len(listed) == 2
+	})
 }
 
 func TestAWriteThatRedisDoesNotTakeIsNamed(t *testing.T) {

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/tiercache/tiercache/internal/deploy"
@@ -52,6 +53,9 @@ func (a *Admin) ReplicaLag(ctx context.Context, cache string) (lag time.Duration
 		if bytes += len(envelope); bytes > sampleBytes {
 			break
 		}
+	}
+	if dot := strings.LastIndex(cache, "."); told == 0 && dot > 0 {
+		lag, _ = a.ReplicaLag(ctx, cache[:dot]) // it may be an index or a list, which has the lag of its rows
 	}
 	if told == 0 || silent > 0 {
 		return max(lag, AssumedLag), false

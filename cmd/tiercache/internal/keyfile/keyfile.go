@@ -45,7 +45,7 @@ type row struct {
 
 // Read returns the keys, and notes on what it assumed.
 func Read(r io.Reader, o Options) (keys, notes []string, err error) {
-	rows, err := readRows(r)
+	rows, err := readRows(r, maxLines)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -70,14 +70,14 @@ func Read(r io.Reader, o Options) (keys, notes []string, err error) {
 	return keys, append(notes, oddities(rows)...), nil
 }
 
-func readRows(r io.Reader) (rows []row, err error) {
+func readRows(r io.Reader, most int) (rows []row, err error) {
 	file, err := lines.NewReader(r)
 	if err != nil {
 		return nil, err
 	}
 	for size := 0; file.Next(); {
-		if size += len(file.Text); len(rows) == maxLines || size > maxBytes {
-			return nil, fmt.Errorf("more than %d lines or %d MiB; split the file, or clear the cache", maxLines, maxBytes>>20)
+		if size += len(file.Text); len(rows) == most || size > maxBytes {
+			return nil, fmt.Errorf("more than %d lines or %d MiB; split the file, or clear the cache", most, maxBytes>>20)
 		}
 		// This finds both bytes that are not UTF-8 and the mark that a failed conversion leaves.
 		if strings.ContainsRune(file.Text, utf8.RuneError) {

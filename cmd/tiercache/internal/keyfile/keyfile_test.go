@@ -43,11 +43,15 @@ func TestAFileThatCouldBeMisreadIsRefused(t *testing.T) {
 		{"1 234\n", "", "-verbatim"}, {"'007\n", "", "-verbatim"}, {"#N/A\n", "", "-verbatim"}, {"=\"007\"\n", WholeLine, "-verbatim"},
 		{"name,id\nPan, large,7\n", "id", "more than 2 columns"},
 		{"a,b\nc\n", "2", "line 2"}, {"a,b\n", "-1", "no column"}, {"a,b\n", "id", "no column is headed"}, {"id,ID\n1,2\n", "id", "several"},
-		{strings.Repeat("1\n", maxLines+1), "", "clear the cache"},
 	} {
 		_, _, err := Read(strings.NewReader(c.file), Options{Column: c.column})
 		assert.ErrorContains(t, err, c.want, "%.40q", c.file)
 	}
+}
+
+func TestAFileWithTooManyLinesIsRefused(t *testing.T) {
+	_, err := readRows(strings.NewReader("1\n2\n3\n"), 2)
+	assert.ErrorContains(t, err, "more than 2 lines")
 }
 
 func TestADoubtfulReadingIsTold(t *testing.T) {
