@@ -7,7 +7,7 @@
 #   measure.sh sale [FLAGS]             the load with 200 purchases a second of one product
 #   measure.sh rates CACHE RATE...      10 s at each rate until one fails; CACHE is tiered, redis or none
 #   measure.sh trace FILE [FLAGS]       a trace, once, on cold caches
-#   measure.sh replay FILE              the replay command on a real Redis
+#   measure.sh replay FILE              the replay command, on the same Redis and MariaDB
 #
 # FLAGS go to loadtest. SHOP names a built binary; PORT is Redis's port, and
 # MariaDB takes the next.
@@ -21,6 +21,8 @@ steady:* | outage:* | sale:* | trace:[2-9] | replay:2 | rates:[3-9] | rates:??) 
 esac
 
 port=${PORT:-21379}
+redis_url=redis://127.0.0.1:$port
+db_url=mysql://shop:shop@127.0.0.1:$((port + 1))/shop
 work=$(mktemp -d)
 finish() {
 	local running
@@ -63,8 +65,7 @@ start_shop() {
 	start_redis
 	start_mariadb
 	for n in 1 2 3; do
-		"$SHOP" -addr 127.0.0.1:0 -nodes 1 -cache "$1" -redis "redis://127.0.0.1:$port" \
-			-db "mysql://shop:shop@127.0.0.1:$((port + 1))/shop" >"$work/node$n.log" 2>&1 &
+		"$SHOP" -addr 127.0.0.1:0 -nodes 1 -cache "$1" -redis "$redis_url" -db "$db_url" >"$work/node$n.log" 2>&1 &
 		await "$work/node$n.log" 'Ctrl-C' $!
 		nodes+=("$(awk '$1 == "Node" { print $3 }' "$work/node$n.log")")
 	done
@@ -117,7 +118,8 @@ trace)
 	;;
 replay)
 	start_redis
-	"$SHOP" replay -redis "redis://127.0.0.1:$port" "$1" || status=$?
+	start_mariadb
+	"$SHOP" replay -redis "$redis_url" -db "$db_url" "$1" || status=$?
 	;;
 esac
 exit "$status"
