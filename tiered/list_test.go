@@ -147,3 +147,33 @@ func TestAWholeListIsLoadedInBatchesThatDatabasesTake(t *testing.T) {
 	require.True(t, slices.IsSorted(idsOf(items)))
 	require.EqualValues(t, 3, m.rowLoads.Load())
 }
+
+func TestAListOfUUIDsKeepsItsRowsInUse(t *testing.T) {
+	type uuid [16]byte
+	rows := open(t, tiered.Options[uuid, uuid]{MaxEntries: 100, Load: func(_ context.Context, id uuid) (uuid, error) { return id, nil }})
+	var ids []uuid
+	for i := range byte(20) {
+		ids = append(ids, uuid{1, i})
+	}
+	list, err := tiered.NewList(rows, tiered.ListOptions[byte, uuid, uuid]{
+		Name: "first", Of: func(row uuid) byte { return row[0] },
+		Load: func(context.Context, byte) ([]uuid, error) { return ids, nil },
+	})
+	require.NoError(t, err)
+	read := func() {
+		got, err := list.Get(t.Context(), 1)
+		require.NoError(t, err)
+		require.Equal(t, ids, got)
+	}
+	for range 50 {
+		read()
+	}
+	// Rows that are read twice must not displace those that the list keeps reading.
+	for i := range 400 {
+		_, err := rows.Get(t.Context(), uuid{2, byte(i / 2)})
+		require.NoError(t, err)
+	}
+	loads := rows.Stats().Loads
+	read()
+	require.LessOrEqual(t, rows.Stats().Loads-loads, uint64(2))
+}

@@ -53,7 +53,7 @@ func (r *Reader) GetEach(ctx context.Context, keys []state.Key, reload Reload) [
 	usable := !r.Checks(0) && scope.From(ctx).Ordinary() && reload.After.IsZero()
 	var missed []int
 	for i := range keys {
-		if e := r.State.Hit(keys[i].Name, keys[i].Number, usable); e != nil {
+		if e := r.State.HitKey(&keys[i], usable); e != nil {
 			answers[i] = r.Serve(ctx, e, state.SourceLocal)
 		} else {
 			missed = append(missed, i)

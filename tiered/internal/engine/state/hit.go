@@ -38,3 +38,11 @@ func (s *State) HitByHash(name string, hash uint64, usable bool) *Entry {
 	}
 	return nil
 }
+
+// HitKey is Hit for a key of any kind that has been named already.
+func (s *State) HitKey(k *Key, usable bool) *Entry {
+	if s.index.hash != nil {
+		return s.HitByHash(k.Name, s.index.hash(k.Name), usable)
+	}
+	return s.Hit(k.Name, k.Number, usable)
+}
