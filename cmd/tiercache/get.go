@@ -29,6 +29,9 @@ func (s *session) get(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
+	if name := uuidName(keys[0]); name != keys[0] {
+		s.tell("if the cache's keys are of a UUID type, this one's name is %s", name)
+	}
 	holdings, err := a.Get(ctx, cache, keys[0], s.schema)
 	if len(holdings) == 0 {
 		return err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -55,6 +56,9 @@ func (s *session) change(ctx context.Context, args []string) (c admin.Change, er
 		if info, err := os.Stat(key); err == nil && info.Mode().IsRegular() {
 			s.tell("%q is taken for a key; to read the file of that name, put -file before it", key)
 		}
+		if strings.Contains(key, ",") {
+			s.tell("%q is taken for one key; put spaces between several", key)
+		}
 	}
 	for _, path := range s.files {
 		keys, err := s.readKeys(ctx, path)
@@ -66,7 +70,26 @@ func (s *session) change(ctx context.Context, args []string) (c admin.Change, er
 	if len(c.Keys)+len(c.Tags) == 0 {
 		return c, errors.New("name some keys, a -file of keys or a -tag; to void the whole cache, use clear")
 	}
+	given := len(c.Keys)
+	for _, key := range c.Keys[:given] {
+		if name := uuidName(key); name != key {
+			c.Keys = append(c.Keys, name)
+		}
+	}
+	if len(c.Keys) > given {
+		s.tell("UUIDs are also invalidated under the names that a UUID type gives them, such as %s", c.Keys[given])
+	}
 	return admin.Change{Keys: distinct(c.Keys), Tags: distinct(c.Tags)}, nil
+}
+
+var anyUUID = regexp.MustCompile(`(?i)^(?:urn:uuid:|[{(])?([0-9a-f]{8})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{12})[})]?$`)
+
+// uuidName returns a UUID, however it is written, in the library's form, and any other key as it is.
+func uuidName(key string) string {
+	if parts := anyUUID.FindStringSubmatch(key); parts != nil {
+		return strings.ToLower(strings.Join(parts[1:], "-"))
+	}
+	return key
 }
 
 func distinct(names []string) []string {

@@ -27,6 +27,21 @@ func TestAMistypedNameIsAnErrorAndCreatesNothing(t *testing.T) {
 	assert.ElementsMatch(t, s.keys("product:*"), s.keys("*"))
 }
 
+func TestAUUIDIsInvalidatedHoweverItIsWritten(t *testing.T) {
+	t.Parallel()
+	const name = "ab000000-0000-0000-0000-0000000000cd"
+	s := onSingle(t)
+	node := s.node("user", newTable(name))
+	for _, written := range []string{strings.ToUpper(name), "{" + name + "}", strings.ReplaceAll(name, "-", "")} {
+		s.eventually("Redis to hold the key", func() bool {
+			_, err := node.Lookup(t.Context(), name, tiered.Checked)
+			return err == nil && s.inRedis(node, name)
+		})
+		s.ok("invalidate", "user", written)
+		assert.False(t, s.inRedis(node, name), written)
+	}
+}
+
 func TestAnInvalidatedKeyGetsPastTheBloomFilter(t *testing.T) {
 	t.Parallel()
 	s, db := onSingle(t), newTable("a")

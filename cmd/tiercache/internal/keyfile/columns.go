@@ -24,13 +24,17 @@ const wholeLineHint = "-column " + WholeLine + " takes each whole line as a key"
 
 // keepColumn returns the rows that have a key, each with that as its only cell.
 func keepColumn(rows []row, column string) (kept []row, notes []string, err error) {
+	hint := "; if the file has no columns, " + wholeLineHint
+	if column != "" {
+		rows, hint = joinQuoted(rows), ""
+	}
 	separator, rows, err := findSeparator(rows, column != "")
 	if err != nil {
 		return nil, nil, err
 	}
 	for i := range rows {
 		if rows[i].cells, err = split(rows[i].text, separator); err != nil {
-			return nil, nil, fmt.Errorf("line %d: %w; %s", rows[i].number, err, wholeLineHint)
+			return nil, nil, fmt.Errorf("line %d: %w%s", rows[i].number, err, hint)
 		}
 	}
 	rows = slices.DeleteFunc(rows, func(r row) bool { return !slices.ContainsFunc(r.cells, isFilled) })
@@ -50,6 +54,9 @@ func keepColumn(rows []row, column string) (kept []row, notes []string, err erro
 		if c >= len(r.cells) || r.cells[c] == "" {
 			return nil, nil, fmt.Errorf("line %d: %.60q has no key in column %d", r.number, r.text, c+1)
 		}
+		if strings.Contains(r.cells[c], "\n") {
+			return nil, nil, fmt.Errorf("line %d: the key %.60q has a line break", r.number, r.cells[c])
+		}
 		// With no column named, any cut is told. With one, so is a key that another separator would have cut.
 		if notes == nil && r.cells[c] != r.text && (column == "" || strings.ContainsAny(r.cells[c], strings.Join(separators, ""))) {
 			notes = []string{fmt.Sprintf("line %d: %.60q is read as the key %.60q; %s", r.number, r.text, r.cells[c], wholeLineHint)}
@@ -60,8 +67,22 @@ func keepColumn(rows []row, column string) (kept []row, notes []string, err erro
 	return kept, notes, nil
 }
 
+// joinQuoted makes one row of the lines that a quoted cell spans.
+func joinQuoted(rows []row) (joined []row) {
+	for len(rows) > 0 {
+		var text []string
+		quotes := 0
+		for len(text) == 0 || quotes%2 == 1 && len(text) < len(rows) {
+			line := rows[len(text)].text
+			text, quotes = append(text, line), quotes+strings.Count(line, `"`)
+		}
+		joined, rows = append(joined, row{number: rows[0].number, text: strings.Join(text, "\n")}), rows[len(text):]
+	}
+	return joined
+}
+
 func errColumns(r row) error {
-	return fmt.Errorf("line %d: %.60q shows that there are several columns; name the keys' with -column, by number or heading; %s",
+	return fmt.Errorf("line %d: %.60q shows that there are several columns; name the keys' with -column, by number or heading. If the line is one key, %s",
 		r.number, r.text, wholeLineHint)
 }
 
@@ -106,7 +127,7 @@ func split(line, separator string) (cells []string, err error) {
 		}
 		bare, rest, more = strings.Cut(rest, separator)
 		if bare = lines.Trim(bare); strings.Contains(bare, `"`) || quoted != "" && bare != "" {
-			return nil, fmt.Errorf("%.60q has a quote that does not enclose a whole cell on one line", line)
+			return nil, fmt.Errorf("%.60q has a quote that does not enclose a whole cell", line)
 		}
 		cells = append(cells, quoted+bare)
 	}

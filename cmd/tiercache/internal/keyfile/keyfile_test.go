@@ -24,6 +24,9 @@ func TestAColumnIsChosenByNumberOrHeading(t *testing.T) {
 	keys, _, err := Read(strings.NewReader(file), Options{Column: "id"})
 	require.NoError(t, err)
 	assert.Equal(t, []string{"7", ` a;"b"`}, keys)
+	keys, _, err = Read(strings.NewReader("ID,n\r\n1,\"a;\r\n\r\n3,b\"\r\n2,c"), Options{Column: "id"})
+	require.NoError(t, err)
+	assert.Equal(t, []string{"1", "2"}, keys)
 	for column, want := range map[string][]string{"2": {"b", "d"}, WholeLine: {"a,b", `c,"d"`}} {
 		keys, _, err = Read(strings.NewReader("a,b\nc,\"d\"\n"), Options{Column: column})
 		require.NoError(t, err)
@@ -41,6 +44,7 @@ func TestAFileThatCouldBeMisreadIsRefused(t *testing.T) {
 		{"k\xe9\n", "", "not UTF-8"}, {"1\x002\x00", "", "control byte"}, {"PK\x03\x04", "", "control byte"},
 		{"1\n1.23457E+15\n", "", "line 2: \"1.23457E+15\" looks like"}, {"12.0\n", "", "-verbatim"}, {"\"1,234\"\n", "", "-verbatim"},
 		{"1 234\n", "", "-verbatim"}, {"'007\n", "", "-verbatim"}, {"#N/A\n", "", "-verbatim"}, {"=\"007\"\n", WholeLine, "-verbatim"},
+		{"id\n\"a\nb\"\n", "id", "line break"}, {"id,n\n1,5\" nail\n2,6\" nail\n", "id", "quote"}, {"id,n\n1,\"a\n2,b\n", "id", "quote"},
 		{"name,id\nPan, large,7\n", "id", "more than 2 columns"},
 		{"a,b\nc\n", "2", "line 2"}, {"a,b\n", "-1", "no column"}, {"a,b\n", "id", "no column is headed"}, {"id,ID\n1,2\n", "id", "several"},
 	} {
