@@ -4,7 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log"
 	"strings"
+
+	"github.com/alicebob/miniredis/v2"
+	"github.com/redis/go-redis/v9"
 
 	"github.com/tiercache/tiercache/tiered"
 )
@@ -78,16 +82,34 @@ func ExampleNewList() {
 	for cursor, more := "", true; more; {
 		page, err := byCategory.Page(ctx, "kitchen", cursor, 2)
 		if err != nil {
-			break
+			log.Fatal(err)
 		}
-		fmt.Println(page.Rows[0].Name)
+		for _, p := range page.Rows {
+			fmt.Println(p.Name)
+		}
 		cursor, more = page.Next, page.Next != ""
 	}
 
 	// Output:
 	// 4 <nil>
 	// Whisk
+	// Teapot
 	// Kettle
+	// Toaster
+}
+
+func Example_delete() {
+	ctx, repo, opts := setUpShop()
+	products, err := tiered.New(opts)
+	exitOn(err)
+	defer products.Close()
+
+	err = products.Delete(ctx, 3, func(ctx context.Context) error { return repo.Remove(ctx, 3) })
+
+	exitOn(err)
+	_, err = products.Get(ctx, 3)
+	fmt.Println(err)
+	// Output: tiered: not found
 }
 
 func ExampleList_PageFrom() {
@@ -108,8 +130,12 @@ func ExampleList_PageFrom() {
 
 func ExampleCache_GetOrLoad() {
 	ctx, repo, _ := setUpShop()
+	server := orExit(miniredis.Run()) // stands in for a real Redis
+	defer server.Close()
+	rdb := redis.NewClient(&redis.Options{Addr: server.Addr()})
+	defer rdb.Close()
 
-	counts, err := tiered.New(tiered.Options[string, int]{Name: "count"}) // no Load
+	counts, err := tiered.New(tiered.Options[string, int]{Name: "count", Redis: rdb}) // no Load
 
 	exitOn(err)
 	defer counts.Close()

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/tiercache/tiercache/internal/idlist"
@@ -33,6 +34,11 @@ type viewOptions[S comparable, V any] struct {
 func newView[S, K comparable, V any](rows *Cache[K, V], o viewOptions[S, V], ids Options[S, idList[K]]) (v view[S, K, V], err error) {
 	if err := checkView(o.kind, rows != nil, o.name != "", o.of != nil, o.hasLoad); err != nil {
 		return v, err
+	}
+	// An id that encodes itself, or hides a field by a tag, shows its losses only when it is loaded.
+	if checker, ok := JSON[K]().(interface{ Check() error }); ok && rows.engine.Config.Redis != nil &&
+		idlist.UsesJSON(reflect.TypeFor[K]()) && checker.Check() != nil {
+		return v, idTypeError(reflect.TypeFor[K]())
 	}
 	ids.Name, ids.Observers, ids.Values.Codec = rows.Name()+"."+o.name, rows.observers, idCodec[K]{o.kind}
 	keys := newKeyCodec(ids.Key)
@@ -98,10 +104,26 @@ func (c *Cache[K, V]) idListOf(loaded ...K) (idList[K], error) {
 			ids, seen[k.Name] = append(ids, id), true
 		}
 	}
-	if data, _ := idlist.Encode(reflect.ValueOf(ids)); len(data) > MaxValueBytes {
+	data, _ := idlist.Encode(reflect.ValueOf(ids))
+	if len(data) > MaxValueBytes {
 		return idList[K]{Refused: len(ids)}, nil
 	}
+	if c.engine.Config.Redis != nil && idlist.UsesJSON(reflect.TypeFor[K]()) && !c.decodeTo(data, ids) {
+		return idList[K]{}, idTypeError(reflect.TypeFor[K]())
+	}
 	return idList[K]{All: ids}, nil
+}
+
+// decodeTo reports whether other nodes would take encoded ids for these same keys.
+func (c *Cache[K, V]) decodeTo(data []byte, ids []K) bool {
+	var back []K
+	_, err := idlist.Decode(data, reflect.ValueOf(&back))
+	return err == nil && slices.EqualFunc(ids, back, func(a, b K) bool { return c.keys.encode(a).Name == c.keys.encode(b).Name })
+}
+
+func idTypeError(id reflect.Type) error {
+	return fmt.Errorf("tiered: an index or a list stores ids of type %s as JSON, from which they do not come back the same; "+
+		`all that Options.Key reads must be in exported fields of concrete types, with no tag json:"-"`, id)
 }
 
 // refusal continues a sentence about a list, or is nil for no ids refused.
@@ -126,13 +148,6 @@ func refusalTTL(refused int, e *engine.Engine) time.Duration {
 type idCodec[K comparable] struct{ kind string }
 
 func (c idCodec[K]) Name() string { return c.kind + ":ids1" }
-
-func (idCodec[K]) Check() error {
-	if checker, ok := JSON[K]().(interface{ Check() error }); ok && idlist.UsesJSON(reflect.TypeFor[K]()) {
-		return checker.Check()
-	}
-	return nil
-}
 
 func (idCodec[K]) Marshal(list idList[K]) ([]byte, error) {
 	if list.Refused > 0 {

@@ -269,3 +269,50 @@ func TestNewIndexNamesWhatIsWrong(t *testing.T) {
 	_, err := tiered.NewIndex(nil, indexOptions{})
 	require.ErrorContains(t, err, "needs a cache")
 }
+
+func TestARowThatLeftIsLeftOutWhileAReplicaStillListsIt(t *testing.T) {
+	inMarkets(t, func(t *testing.T, m *market) {
+		m.save(t.Context(), item{1, "new", "hall", 0})
+		_, err := m.bySlug.Get(t.Context(), "kettle")
+		require.ErrorIs(t, err, tiered.ErrNotFound)
+		items, err := m.byCategory.Get(t.Context(), "kitchen")
+		require.NoError(t, err)
+		require.Equal(t, []int{2}, idsOf(items))
+	}, func(_ *catalogue, o *storefrontOptions) {
+		o.cache.Consistency.ReplicaLag = time.Hour
+		o.index.Load = func(context.Context, string) (int, error) { return 1, nil }
+		o.list.Load = func(context.Context, string) ([]int, error) { return []int{1, 2}, nil }
+	})
+}
+
+// listOfOne reads a list that has one id, over Redis.
+func listOfOne[K comparable](t *testing.T, s site, id K) ([]string, error) {
+	name := func(id K) string { return fmt.Sprint(id) }
+	rows := open(t, tiered.Options[K, string]{
+		Name: "rows", Redis: s.client(t), Key: name, Load: func(_ context.Context, id K) (string, error) { return name(id), nil },
+	})
+	list, err := tiered.NewList(rows, tiered.ListOptions[int, K, string]{
+		Name: "all", Of: func(string) int { return 0 }, Load: func(context.Context, int) ([]K, error) { return []K{id}, nil },
+	})
+	if err != nil {
+		return nil, err
+	}
+	return list.Get(t.Context(), 0)
+}
+
+func TestIDsThatOtherNodesWouldMisreadAreRefused(t *testing.T) {
+	s := newSite(t)
+	type whole struct{ Tenant, ID int }
+	type unexported struct{ tenant, ID int }
+	type tagged struct {
+		Tenant int `json:"-"`
+		ID     int
+	}
+	got, err := listOfOne(t, s, whole{7, 1})
+	require.NoError(t, err)
+	require.Equal(t, []string{"{7 1}"}, got)
+	_, err = listOfOne(t, s, unexported{7, 1})
+	require.ErrorContains(t, err, "do not come back the same")
+	_, err = listOfOne(t, s, tagged{7, 1})
+	require.ErrorContains(t, err, "do not come back the same")
+}

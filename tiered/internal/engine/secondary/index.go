@@ -87,7 +87,7 @@ func (r *Reader) judge(l *lookup, reloads int) bool {
 	case failure != nil:
 		err = failure
 	case r.isLasting(s, l.times):
-		if err = r.Rows.ErrNotFound; !s.missing {
+		if err = r.Rows.ErrNotFound; !s.explained() {
 			err = r.mismatch(s)
 		}
 	case reloads == maxReloads:

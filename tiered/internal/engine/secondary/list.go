@@ -172,7 +172,10 @@ func isStale(a read.Answer) bool { return errors.Is(a.Err, errs.ErrStale) }
 // whether it has seen one of them before.
 func (p *pageRead) openStrays() (open []int, repeated bool) {
 	settled := func(i int) bool {
-		return p.stray[i].missing && p.lastingGaps || !p.stray[i].missing && p.mismatch != nil
+		if p.stray[i].explained() {
+			return p.lastingGaps
+		}
+		return p.mismatch != nil
 	}
 	for i, s := range p.stray {
 		if s == (stray{}) || settled(i) || p.reloads == maxReloads {
@@ -184,7 +187,7 @@ func (p *pageRead) openStrays() (open []int, repeated bool) {
 		p.times[s]++
 		switch open = append(open, i); {
 		case !p.isLasting(s, p.times[s]):
-		case s.missing:
+		case s.explained():
 			p.lastingGaps = true
 		default:
 			p.mismatch = p.Reader.mismatch(s)

@@ -39,7 +39,11 @@ type stray struct {
 	missing bool
 	of      string // the key that it has
 	version uint64
+	lagging bool // it was written so lately that a replica may not have the change
 }
+
+// explained reports whether a stray that lasts is simply left out, and is no error.
+func (s stray) explained() bool { return s.missing || s.lagging }
 
 const (
 	// A stray is lasting once it has been seen this often with a reload in between.
@@ -63,7 +67,9 @@ func (r *Reader) strayOf(key, id *state.Key, row *read.Answer) (stray, bool) {
 	}
 	s := stray{key: key.Name, id: id.Name, missing: row.Value == nil, version: row.Entry.Version}
 	if !s.missing {
+		cfg := r.Rows.Config
 		s.of = r.Of(row.Value)
+		s.lagging = cfg.Consistency.ReplicaLag > 0 && row.Entry.EndsAt-row.Entry.LoadedAt <= cfg.MaxStaleness
 	}
 	return s, s.missing || s.of != key.Name
 }
