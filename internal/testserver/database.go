@@ -16,8 +16,9 @@ const (
 	DatabasePassword = "s3cret/p@ss#word" // it needs escaping in a URL
 )
 
-// A Database is a MariaDB or PostgreSQL server. Tests connect with a driver of
-// their own, as [DatabaseUser], and create the databases that they need.
+// A Database is a MariaDB, MySQL or PostgreSQL server. Tests connect with a driver of
+// their own, as [DatabaseUser], and create the databases that they need. Its
+// address and its files outlast a restart. Its methods are for one goroutine at a time.
 type Database struct {
 	// Addr is the host and port.
 	Addr string
@@ -25,6 +26,12 @@ type Database struct {
 	tb   testing.TB
 	port string
 	dir  string
+
+	command *exec.Cmd // never started itself: each run is a copy
+	stop    os.Signal
+	ready   func() bool
+	process *os.Process   // nil while the server is down
+	exited  chan struct{} // closed when process has ended
 }
 
 func newDatabase(tb testing.TB) *Database {
@@ -63,29 +70,45 @@ func (d *Database) install(cmd *exec.Cmd) {
 // serve starts the server and waits until it is ready. It gets stop when the test ends.
 func (d *Database) serve(cmd *exec.Cmd, stop os.Signal, ready func() bool) {
 	d.tb.Helper()
+	d.command, d.stop, d.ready = cmd, stop, ready
+	d.tb.Cleanup(d.Kill)
+	d.Restart()
+}
+
+// Kill ends the server at once, as a crash would. It does nothing if it is down.
+func (d *Database) Kill() {
+	if d.process == nil {
+		return
+	}
+	if d.process.Signal(d.stop) != nil {
+		_ = d.process.Kill()
+	}
+	<-d.exited
+	d.process = nil
+}
+
+// Restart kills the server if it is running, starts it again and waits until it answers.
+func (d *Database) Restart() {
+	d.tb.Helper()
+	d.Kill()
 	log, err := os.Create(d.path("server.log"))
 	if err != nil {
 		d.tb.Fatal(err)
 	}
 	defer log.Close()
-	cmd.Dir, cmd.Stdout, cmd.Stderr = d.dir, log, log
-	exited, err := Spawn(cmd)
-	if err != nil {
+	cmd := exec.Command(d.command.Path, d.command.Args[1:]...)
+	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = d.dir, log, log, d.command.SysProcAttr
+	if d.exited, err = Spawn(cmd); err != nil {
 		d.tb.Fatalf("start %s: %v", cmd.Path, err)
 	}
-	d.tb.Cleanup(func() {
-		if cmd.Process.Signal(stop) != nil {
-			_ = cmd.Process.Kill()
-		}
-		<-exited
-	})
+	d.process = cmd.Process
 	await(d.tb, "an answer from "+cmd.Path, func() bool {
 		select {
-		case <-exited:
+		case <-d.exited:
 			output, _ := os.ReadFile(log.Name())
 			d.tb.Fatalf("%s ended:\n%s", cmd, output)
 		default:
 		}
-		return ready()
+		return d.ready()
 	})
 }
