@@ -26,6 +26,7 @@ func TestCatalog(t *testing.T) {
 			"racing purchases never oversell":             purchasesNeverOversell,
 			"promotions that race changes leave no trace": promotionsRaceChanges,
 			"made-up ids stay away from the database":     madeUpIDsAreFiltered,
+			"odd text is stored or refused":               oddTextIsStoredOrRefused,
 		} {
 			t.Run(name, func(t *testing.T) { test(t, shoptest.Start(t, fleet.Config{Database: newDatabase(t)})) })
 		}

@@ -20,6 +20,9 @@ type Repository struct {
 	// flash sale they all wait for one row's lock, and would otherwise hold every
 	// connection while readers need one.
 	Tills *semaphore.Weighted
+	// Postgres selects PostgreSQL's form of the two statements that differ there.
+	// DB must still accept ? placeholders.
+	Postgres bool
 }
 
 const selectProducts = `SELECT id, name, price_cents, stock, promotion, category, revision FROM products `
@@ -192,9 +195,13 @@ func (r Repository) update(ctx context.Context, id int64, statement string, args
 func (r Repository) Insert(ctx context.Context, d Draft) (Product, error) {
 	p := Product{Name: d.Name, Category: d.Category, PriceCents: orZero(d.PriceCents),
 		Stock: orZero(d.Stock), Promotion: orZero(d.Promotion), Revision: 1}
-	result, err := r.DB.ExecContext(ctx,
-		`INSERT INTO products (name, price_cents, stock, promotion, category, revision) VALUES (?, ?, ?, ?, ?, ?)`,
-		p.Name, p.PriceCents, p.Stock, p.Promotion, p.Category, p.Revision)
+	const insert = `INSERT INTO products (name, price_cents, stock, promotion, category, revision) VALUES (?, ?, ?, ?, ?, ?)`
+	args := []any{p.Name, p.PriceCents, p.Stock, p.Promotion, p.Category, p.Revision}
+	if r.Postgres {
+		err := r.DB.QueryRowContext(ctx, insert+` RETURNING id`, args...).Scan(&p.ID)
+		return p, err
+	}
+	result, err := r.DB.ExecContext(ctx, insert, args...)
 	if err != nil {
 		return Product{}, err
 	}
@@ -213,8 +220,13 @@ func (r Repository) Delete(ctx context.Context, id int64) error {
 
 // Promote sets the promotion of a whole category and counts its products.
 func (r Repository) Promote(ctx context.Context, category, promotion string) (int64, error) {
+	rows := `category = ?`
+	if r.Postgres {
+		// It would lock them in the order of storage, and deadlock with a checkout.
+		rows = `id IN (SELECT id FROM products WHERE category = ? ORDER BY id FOR UPDATE)`
+	}
 	return affected(r.DB.ExecContext(ctx,
-		`UPDATE products SET promotion = ?, revision = revision + 1 WHERE category = ?`, promotion, category))
+		`UPDATE products SET promotion = ?, revision = revision + 1 WHERE `+rows, promotion, category))
 }
 
 func affected(result sql.Result, err error) (int64, error) {

@@ -1,5 +1,6 @@
-// Package database opens the shop's SQLite or MySQL database, and creates and
-// fills its table if that is missing. Any number of processes may do so at once.
+// Package database opens the shop's SQLite, MySQL or PostgreSQL database, and
+// creates and fills its table if that is missing. Any number of processes may do
+// so at once.
 package database
 
 import (
@@ -33,22 +34,27 @@ type DB struct {
 	// Description names the database, without its password.
 	Description string
 
+	// Postgres says that the server is PostgreSQL.
+	Postgres bool
+
 	tempDir string
 }
 
-// Open opens the database at address, which is a mysql:// URL, the path of a
-// SQLite file with or without sqlite:// before it, or empty for a temporary
-// file. A missing table is filled with that many generated products.
+// Open opens the database at address, which is a mysql:// or postgres:// URL, the
+// path of a SQLite file with or without sqlite:// before it, or empty for a
+// temporary file. A missing table is filled with that many generated products.
 func Open(ctx context.Context, address string, products int) (*DB, error) {
-	db := new(DB)
+	db, connections := new(DB), maxConnections
 	var err error
 	switch scheme, _, isURL := strings.Cut(address, "://"); {
 	case isURL && (strings.EqualFold(scheme, "mysql") || strings.EqualFold(scheme, "mariadb")):
 		err = db.openMySQL(ctx, address, products)
+	case isURL && (strings.EqualFold(scheme, "postgres") || strings.EqualFold(scheme, "postgresql")):
+		err, connections = db.openPostgres(ctx, address, products), postgresConnections
 	case scheme == "sqlite" || !isURL && !namesServer(address):
 		err = db.openSQLite(ctx, strings.TrimPrefix(strings.TrimPrefix(address, "sqlite:"), "//"), products)
 	default:
-		err = errors.New("want mysql://user:password@host:port/name, sqlite://PATH or the path of a SQLite file")
+		err = errors.New("want mysql://user:password@host:port/name, the same with postgres://, sqlite://PATH or the path of a SQLite file")
 	}
 	if err != nil {
 		_ = db.Close()
@@ -57,8 +63,8 @@ func Open(ctx context.Context, address string, products int) (*DB, error) {
 		}
 		return nil, err
 	}
-	db.SetMaxOpenConns(maxConnections)
-	db.SetMaxIdleConns(maxConnections)
+	db.SetMaxOpenConns(connections)
+	db.SetMaxIdleConns(connections)
 	return db, nil
 }
 
@@ -72,7 +78,7 @@ func namesServer(address string) bool {
 	return connurl.IsHostPort(address) || serverPattern.MatchString(address)
 }
 
-var serverPattern = regexp.MustCompile(`(?i)@|^(mysql|mariadb)(:|$)|^tcp\(|\b(host|server|password|dbname)=`)
+var serverPattern = regexp.MustCompile(`(?i)@|^(mysql|mariadb|postgres|postgresql)(:|$)|^tcp\(|\b(host|server|password|dbname)=`)
 
 // Close closes the database, and removes it if it is temporary.
 func (db *DB) Close() (err error) {

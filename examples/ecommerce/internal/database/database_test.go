@@ -77,10 +77,11 @@ func TestOpen(t *testing.T) {
 			_, err := Open(t.Context(), address, 5)
 			require.ErrorContains(t, err, "format 2")
 		})
-		if address := newDatabase(t); strings.HasPrefix(address, "mysql:") {
+		if address := newDatabase(t); strings.Contains(address, "://") {
 			t.Run("a wrong password is not repeated", func(t *testing.T) {
 				_, err := Open(t.Context(), strings.Replace(address, "s3cret", "wr0ng", 1), 5)
-				require.ErrorContains(t, err, "Access denied")
+				require.Error(t, err)
+				assert.Regexp(t, "Access denied|password authentication failed", err.Error())
 				assert.NotContains(t, err.Error(), "wr0ng")
 			})
 		}
@@ -105,15 +106,17 @@ func TestBadAddressesAreExplainedWithoutTheirPassword(t *testing.T) {
 	notes := filepath.Join(t.TempDir(), "notes.txt")
 	require.NoError(t, os.WriteFile(notes, []byte(strings.Repeat("not a database\n", 100)), 0o600))
 	for address, want := range map[string]string{
-		"postgres://shop:s3cret@127.0.0.1/shop":  "want mysql://",
-		"shop:s3cret@tcp(127.0.0.1:3306)/shop":   "want mysql://",
-		"127.0.0.1:3306":                         "want mysql://",
-		"localhost:3306/shop":                    "want mysql://",
-		"Server=localhost;Password=s3cret":       "want mysql://",
-		"mysql://shop:s3cret@127.0.0.1:3306":     "want mysql://",
-		"mysql://shop:s3cret/x@127.0.0.1/shop":   "percent-encode",
-		filepath.Join(t.TempDir(), "no", "s.db"): filepath.Join("no", "s.db"),
-		notes:                                    "not a database",
+		"oracle://shop:s3cret@127.0.0.1/shop":         "want mysql://",
+		"postgres://shop:s3cret@127.0.0.1":            "want postgres://",
+		"postgres://h/shop?password=s3cret&sslmode=x": "sslmode",
+		"shop:s3cret@tcp(127.0.0.1:3306)/shop":        "want mysql://",
+		"127.0.0.1:3306":                              "want mysql://",
+		"localhost:3306/shop":                         "want mysql://",
+		"Server=localhost;Password=s3cret":            "want mysql://",
+		"mysql://shop:s3cret@127.0.0.1:3306":          "want mysql://",
+		"mysql://shop:s3cret/x@127.0.0.1/shop":        "percent-encode",
+		filepath.Join(t.TempDir(), "no", "s.db"):      filepath.Join("no", "s.db"),
+		notes:                                         "not a database",
 	} {
 		_, err := Open(t.Context(), address, 5)
 		require.ErrorContains(t, err, want)

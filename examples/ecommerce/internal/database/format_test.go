@@ -16,8 +16,8 @@ import (
 func TestFormat1DatabaseOpensWhole(t *testing.T) {
 	mariadbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
 		address, fixture := newDatabase(t), "testdata/format-1-sqlite.sql"
-		if strings.HasPrefix(address, "mysql:") {
-			fixture = "testdata/format-1-mysql.sql"
+		if scheme, _, isURL := strings.Cut(address, "://"); isURL {
+			fixture = "testdata/format-1-" + scheme + ".sql"
 		}
 		text, err := os.ReadFile(fixture)
 		require.NoError(t, err)

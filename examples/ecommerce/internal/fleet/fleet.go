@@ -102,7 +102,7 @@ func (f *Fleet) start(ctx context.Context, config Config) error {
 		return fmt.Errorf("-db: %w", err)
 	}
 	f.closers = append(f.closers, f.DB.Close)
-	f.Repo = shop.Repository{DB: f.DB.DB, Tills: semaphore.NewWeighted(tills)}
+	f.Repo = shop.Repository{DB: f.DB.DB, Tills: semaphore.NewWeighted(tills), Postgres: f.DB.Postgres}
 
 	for i := range config.Nodes {
 		if err := f.addNode(config, target, config.Log.With("node", i+1)); err != nil {

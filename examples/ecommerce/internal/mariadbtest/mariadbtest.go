@@ -1,4 +1,4 @@
-// Package mariadbtest runs a test of the shop on both of its databases.
+// Package mariadbtest runs a test of the shop on each of its databases.
 package mariadbtest
 
 import (
@@ -10,29 +10,49 @@ import (
 	"testing"
 
 	_ "github.com/go-sql-driver/mysql" // to create databases
+	_ "github.com/jackc/pgx/v5/stdlib" // the same
 	"github.com/stretchr/testify/require"
 
 	"github.com/tiercache/tiercache/internal/testserver"
 )
 
-// Each runs test on SQLite and on MariaDB. Its argument gives the address of
-// a new, empty database.
+const user, password = testserver.DatabaseUser, testserver.DatabasePassword
+
+// Each runs test on SQLite, MariaDB and PostgreSQL. Its argument gives the
+// address of a new, empty database.
 func Each(t *testing.T, test func(t *testing.T, newDatabase func(*testing.T) string)) {
 	t.Run("SQLite", func(t *testing.T) {
 		test(t, func(t *testing.T) string { return filepath.Join(t.TempDir(), "shop.db") })
 	})
+	EachServer(t, test)
+}
+
+// EachServer is Each without SQLite. The servers keep a log that can be followed.
+func EachServer(t *testing.T, test func(t *testing.T, newDatabase func(*testing.T) string)) {
 	t.Run("MariaDB", func(t *testing.T) {
-		const user, password = testserver.DatabaseUser, testserver.DatabasePassword
-		addr := testserver.StartMariaDB(t).Addr
-		admin, err := sql.Open("mysql", fmt.Sprintf("%s:%s@tcp(%s)/", user, password, addr))
-		require.NoError(t, err)
-		t.Cleanup(func() { _ = admin.Close() })
-		var databases atomic.Int64
-		test(t, func(t *testing.T) string {
-			name := fmt.Sprint("shop", databases.Add(1))
-			_, err := admin.Exec("CREATE DATABASE " + name)
-			require.NoError(t, err)
-			return (&url.URL{Scheme: "mysql", User: url.UserPassword(user, password), Host: addr, Path: name}).String()
-		})
+		addr := testserver.StartMariaDB(t, "--log-bin=binlog", "--binlog-format=ROW", "--binlog-row-metadata=FULL").Addr
+		test(t, databases(t, "mysql", addr, "mysql", fmt.Sprintf("%s:%s@tcp(%s)/", user, password, addr)))
 	})
+	t.Run("PostgreSQL", func(t *testing.T) {
+		addr := testserver.StartPostgres(t, "-c", "wal_level=logical", "-c", "fsync=off").Addr
+		test(t, databases(t, "postgres", addr, "pgx", address("postgres", addr, "postgres")))
+	})
+}
+
+// databases returns a function that creates a database on the server at addr.
+func databases(t *testing.T, scheme, addr, driver, source string) func(*testing.T) string {
+	admin, err := sql.Open(driver, source)
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = admin.Close() })
+	var count atomic.Int64
+	return func(t *testing.T) string {
+		name := fmt.Sprint("shop", count.Add(1))
+		_, err := admin.Exec("CREATE DATABASE " + name)
+		require.NoError(t, err)
+		return address(scheme, addr, name)
+	}
+}
+
+func address(scheme, addr, name string) string {
+	return (&url.URL{Scheme: scheme, User: url.UserPassword(user, password), Host: addr, Path: name}).String()
 }
