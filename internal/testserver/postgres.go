@@ -1,6 +1,7 @@
 package testserver
 
 import (
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -30,4 +31,18 @@ func StartPostgres(tb testing.TB, flags ...string) *Database {
 		return strings.Contains(string(status), "\nready")
 	})
 	return d
+}
+
+// StartPostgresToFollow is [StartPostgres] with what following its log needs, room
+// for the slots of many tests, and no waiting for the disk.
+func StartPostgresToFollow(tb testing.TB, flags ...string) *Database {
+	tb.Helper()
+	return StartPostgres(tb, append([]string{"-c", "wal_level=logical", "-c", "fsync=off",
+		"-c", "max_replication_slots=100", "-c", "max_wal_senders=50", "-c", "max_connections=200"}, flags...)...)
+}
+
+// PostgresURL returns the address of a database on a PostgreSQL server.
+func (d *Database) PostgresURL(database string) string {
+	return (&url.URL{Scheme: "postgres", User: url.UserPassword(DatabaseUser, DatabasePassword),
+		Host: d.Addr, Path: database, RawQuery: "sslmode=disable"}).String()
 }

@@ -23,6 +23,9 @@ type Findings struct {
 	// such as a slot that holds much of the disk. Each says what to do. They make the
 	// caches' Health degraded, and are logged when their text changes.
 	Warnings []string
+	// Notices are risks that the user may have chosen, such as a slot with no limit on
+	// its size. They are logged as Warnings are, and leave Health alone.
+	Notices []string
 }
 
 // A Column is what the catalogue says of a column.
