@@ -8,9 +8,12 @@ import (
 	"testing"
 )
 
-// MySQL returns the path of a mysqld to test as well as MariaDB, or "". Debian has
+// MySQL returns the path of a mysqld to test, or "". Debian has
 // none, so it is tested only if the environment's TIERCACHE_MYSQLD names one.
 func MySQL() string { return os.Getenv("TIERCACHE_MYSQLD") }
+
+// foldNames is a flag that MySQL must also have when it creates its files.
+const foldNames = "--lower-case-table-names=1"
 
 // StartMySQLToFollow is [StartMariaDBToFollow] for the server that [MySQL] names,
 // which must be there. It loads the plugin for semi-synchronous replication, switched off.
@@ -22,6 +25,9 @@ func StartMySQLToFollow(tb testing.TB, flags ...string) *Database {
 		"--sync-binlog=0"}
 	if os.Geteuid() == 0 {
 		common = append(common, "--user=root")
+	}
+	if slices.Contains(flags, foldNames) {
+		common = append(common, foldNames)
 	}
 	d.install(exec.Command(daemon, slices.Concat(common, []string{"--initialize-insecure"})...))
 

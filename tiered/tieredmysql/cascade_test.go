@@ -1,0 +1,83 @@
+package tieredmysql
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+// shopTables has a chain of cascades: shops, then items, then photos.
+var shopTables = []string{
+	"CREATE TABLE shops (id INT PRIMARY KEY, n INT DEFAULT 0) COMMENT 'FOREIGN KEY (n) REFERENCES \\' x'",
+	"CREATE TABLE items (id INT PRIMARY KEY, shop INT, CONSTRAINT `a, b` FOREIGN KEY (shop) REFERENCES shops (id) ON DELETE CASCADE ON UPDATE CASCADE)",
+	"CREATE TABLE photos (id INT PRIMARY KEY, `it``em` INT, FOREIGN KEY (`it``em`) REFERENCES items (id) ON DELETE SET NULL)",
+	"CREATE TABLE orders (id INT PRIMARY KEY, shop INT, FOREIGN KEY (shop) REFERENCES shops (id))",
+	"INSERT INTO shops (id) VALUES (1), (2)", "INSERT INTO items VALUES (10, 1), (20, 2)", "INSERT INTO photos VALUES (100, 10), (200, 20)",
+}
+
+// cascading picks what to expect: rows that the driver makes up, or those that a newer MySQL logs.
+func (s *site) cascading(madeUp, logged string) string {
+	if ask(s, func(server *server) (bool, error) { return server.logsCascades(), nil }) {
+		return logged
+	}
+	return madeUp
+}
+
+func TestCascadeIsReportedWithTheValuesThatAreKnown(t *testing.T) {
+	s := newSite(t, shopTables...)
+	p := s.follow("items:id,shop", "orders:id", "photos:it`em")
+	p.expect("", "UPDATE shops SET n = 1", "INSERT INTO shops (id) VALUES (9)")
+	p.expect(s.cascading("items(?,1) items(?,3)", "items(10,1) items(10,3)"), "UPDATE shops SET id = 3 WHERE id = 1")
+	p.expect("items(10,3) photos(10) photos(NULL)", "DELETE FROM items WHERE id = 10")
+	p.expect(s.cascading("items(?,2) photos(?) photos(NULL)", "items(20,2) photos(20) photos(NULL)"), "DELETE FROM shops WHERE id = 2")
+}
+
+func TestCascadeIsFoundThroughTablesThatAreNotFollowed(t *testing.T) {
+	s := newSite(t, shopTables...)
+	s.set("sql_quote_show_create", "OFF")
+	p := s.follow("photos:id")
+	p.expect("", "SET binlog_row_image = MINIMAL", "UPDATE shops SET n = 1", "UPDATE shops SET id = 3 WHERE id = 2")
+	p.expect(s.cascading("photos(?) photos(?)", "photos(100) photos(100)"), "DELETE FROM shops WHERE id = 1")
+}
+
+func TestCascadeFromAnotherDatabaseHasAllItsColumns(t *testing.T) {
+	other := newSite(t, "CREATE TABLE pairs (a INT, b CHAR(1), PRIMARY KEY (a, b))", "INSERT INTO pairs VALUES (1, 'x')")
+	s := newSite(t, "CREATE TABLE notes (y CHAR(1), x INT, FOREIGN KEY (x, y) REFERENCES "+other.name+".pairs (a, b) ON UPDATE CASCADE)",
+		"INSERT INTO notes VALUES ('x', 1)")
+	s.follow("notes:y,x").expect("notes(x,1) notes(z,1)", "UPDATE "+other.name+".pairs SET b = 'z'")
+}
+
+func TestCycleOfCascadesEnds(t *testing.T) {
+	s := newSite(t, `CREATE TABLE nodes (id INT PRIMARY KEY, a INT, b INT,
+		FOREIGN KEY (a) REFERENCES nodes (id) ON DELETE CASCADE, FOREIGN KEY (b) REFERENCES nodes (id) ON DELETE CASCADE)`,
+		"INSERT INTO nodes VALUES (1, NULL, NULL), (2, 1, NULL), (3, NULL, 2)")
+	lines := s.follow("nodes:id").after("DELETE FROM nodes WHERE id = 1")
+	assert.Subset(t, lines, strings.Fields(s.cascading("nodes(1) nodes(?)", "nodes(1) nodes(2) nodes(3)")))
+	assert.Less(t, len(lines), 10)
+}
+
+func TestForeignKeyThatIsAddedLaterIsFound(t *testing.T) {
+	s := newSite(t, "CREATE TABLE shops (id INT PRIMARY KEY)", "CREATE TABLE items (shop INT)", "INSERT INTO shops VALUES (1), (2)", "INSERT INTO items VALUES (1), (2)")
+	p := s.follow("items:shop")
+	p.expect("items?", "ALTER TABLE items ADD FOREIGN KEY (shop) REFERENCES shops (id) ON DELETE CASCADE")
+	p.expect("items(1)", "DELETE FROM shops WHERE id = 1")
+	p.after("RENAME TABLE shops TO stores")
+	p.expect("items(2)", "DELETE FROM stores")
+}
+
+func TestOffsetWaitsForTheDropOfAForeignKeyThatWasNeverSeen(t *testing.T) {
+	s := newSite(t, "CREATE TABLE shops (id INT PRIMARY KEY)", "CREATE TABLE items (shop INT)", "INSERT INTO shops VALUES (1)", "INSERT INTO items VALUES (1)")
+	p := s.open("", "items:shop")
+	s.exec("ALTER TABLE items ADD CONSTRAINT c FOREIGN KEY (shop) REFERENCES shops (id) ON DELETE CASCADE", "DELETE FROM shops")
+	head, err := p.Head(t.Context())
+	assert.NoError(t, err)
+	s.exec("INSERT INTO items VALUES (NULL)", "ALTER TABLE items DROP FOREIGN KEY c")
+	p.start(p)
+	p.until("the head", func() bool { return p.last.Offset >= head })
+	_, commits := p.take()
+	for i, c := range commits {
+		assert.Equal(t, i == len(commits)-1, c.Offset >= head, "only the commit that clears for the missed cascade may reach the head")
+	}
+	assert.GreaterOrEqual(t, len(commits), 3)
+}
