@@ -195,6 +195,12 @@ type ConsistencyOptions struct {
 	// database. A difference that outlasts the bound is logged and reported as
 	// [EventAuditMismatch].
 	AuditRate float64
+
+	// FromCommit counts MaxStaleness from the database's commit, whoever made it.
+	// The cache then needs a rule in a follower on this node: see package follow.
+	// While there is none, or the following is further behind than the bound, the
+	// cache reads from the database as it does when Redis is away.
+	FromCommit bool
 }
 
 // RemoteOptions sets how Redis is used.

@@ -43,6 +43,7 @@ type Stats struct {
 	Replayed      uint64 // queued writes that reached Redis
 	Overflows     uint64 // times that a partition's queue became a Clear
 	PublishErrors uint64 // writes that Redis refused to publish
+	FollowClears  uint64 // Clears by this node's follower, for changes that it could not turn into keys
 
 	// Messages and sweeps.
 	Messages         uint64        // writes heard, this node's own too
@@ -66,6 +67,8 @@ type Stats struct {
 	PartitionsDown int           // those to which the Redis breaker has stopped reads
 	Subscribed     bool          // the node is listening for writes
 	BreakerOpen    bool          // the loader's circuit breaker is refusing loads
+	Followed       bool          // a follower of the database's log has a rule for the cache, or FromCommit needs one
+	FollowLag      time.Duration // every commit older than this is known to have been invalidated
 }
 
 // Stats returns the node's counts and gauges. It also works after Close.
@@ -73,7 +76,10 @@ func (c *Cache[K, V]) Stats() Stats { return statsOf(c.engine) }
 
 func statsOf(e *engine.Engine) Stats {
 	n, now := &e.Report.Counts, e.State.Status()
+	lag, followed := e.Watch.FollowLag()
 	return Stats{
+		Followed: followed, FollowLag: lag, FollowClears: n.FollowClears.Load(),
+
 		LocalHits: n.LocalHits(now.Hits), RedisHits: n.RedisHits.Load(), Misses: n.Misses.Load(),
 		VersionChecks: n.VersionChecks.Load(), StaleServed: n.StaleServed.Load(),
 		Fallbacks: n.Fallbacks.Load(), FilterDenials: n.FilterDenials.Load(),

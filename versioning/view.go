@@ -97,6 +97,13 @@ func (v *View) Beat(at Position, sentAt, now Instant) News {
 // BeatWithRoster is Beat for a heartbeat that also brought news of the other nodes.
 // The wait after an outage ends as soon as that shows that there is nothing to wait for.
 func (v *View) BeatWithRoster(at Position, sentAt, now Instant, others Roster) News {
+	return v.BeatWithWatermark(at, sentAt, now, others, sentAt)
+}
+
+// BeatWithWatermark is BeatWithRoster for a Redis that is known to have been told only of
+// the changes before a watermark, which the node learned before it sent the heartbeat. The
+// heartbeat counts as of then. With a watermark of Never, Redis is not trusted.
+func (v *View) BeatWithWatermark(at Position, sentAt, now Instant, others Roster, watermark Instant) News {
 	n := News{Proof: true}
 	if now >= v.outageAt {
 		v.wait(now + Recovery(v.bound))
@@ -113,7 +120,7 @@ func (v *View) BeatWithRoster(at Position, sentAt, now Instant, others Roster) N
 
 	provenAt := Never
 	if sentAt >= max(v.trustFrom, v.waitUntil) {
-		provenAt = v.provesAsOf(others, sentAt)
+		provenAt = min(v.provesAsOf(others, sentAt), watermark)
 		v.trustedAt = provenAt
 	}
 

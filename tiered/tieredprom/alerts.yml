@@ -91,3 +91,16 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Cache {{ $labels.cache }} served a value that differs from the database. Its log names the key."
+
+      - alert: TiercacheFollowerBehind
+        expr: tiercache_follow_lag_seconds > 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Cache {{ $labels.cache }} is behind the database's log, so it serves old values or reads from the database."
+
+      - alert: TiercacheFollowerClears
+        expr: increase(tiercache_follow_clears_total[15m]) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: "Cache {{ $labels.cache }} keeps being cleared for changes that cannot be turned into keys. The follower's log says why."

@@ -42,6 +42,7 @@ type Engine struct {
 	Reader *read.Reader
 	Writer *write.Writer
 	Report *report.Reporter
+	Watch  *watch.Watcher
 
 	tasks   *tasks.Group
 	loader  *loader.Loader
@@ -50,6 +51,9 @@ type Engine struct {
 	filter  *upkeep.FilterBuilder // nil without a filter
 	onClose []func()              // these undo the connection to Redis, last first
 }
+
+// Of returns the engine of a cache, an index or a list, or nil. Package tiered sets it.
+var Of func(target any) *Engine
 
 // closeWait bounds how long Close waits for users' functions.
 const closeWait = 5 * time.Second
@@ -88,7 +92,7 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 		MaxEntries: cfg.MaxEntries, MaxBytes: cfg.MaxBytes, IntegerKeyBits: cfg.IntegerKeyBits(), ValueSize: int64(cfg.ValueType.Size()),
 		Bound: cfg.MaxStaleness, HotTTL: cfg.Values.HotTTL, StaleOnError: cfg.Loader.StaleOnError, ReplicaLag: cfg.Consistency.ReplicaLag,
 		OffHeapBytes: cfg.OffHeapBytes, FirstContact: max(cfg.MaxStaleness, 2*watch.FirstContact),
-		Partitions: 1, MaxDeferred: cfg.Remote.MaxDeferred, WakeSweep: wake.Sweep,
+		Partitions: 1, MaxDeferred: cfg.Remote.MaxDeferred, WakeSweep: wake.Sweep, FromCommit: cfg.Consistency.FromCommit,
 	}
 	if cfg.Redis != nil {
 		if err := e.connect(watcher); err != nil {
@@ -105,7 +109,7 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 	if e.State, err = state.New(stateConfig); err != nil {
 		return fmt.Errorf("tiered: Options.MaxEntries, Options.MaxBytes or Options.OffHeapBytes: %w", err)
 	}
-	watcher.State = e.State
+	watcher.State, e.Watch = e.State, watcher
 
 	e.loader = loader.New(e.tasks.Context(), cfg, e.State, e.Report)
 	e.values = values.NewPreparer(cfg, e.State, e.Report)

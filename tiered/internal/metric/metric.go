@@ -60,6 +60,8 @@ func samples(s tiered.Stats, h tiered.Health) []Sample {
 		gauge("partitions_down", s.PartitionsDown, "Partitions that the node has stopped reading after failures."),
 		flag("subscribed", s.Subscribed, "1 while the node listens for writes."),
 		flag("breaker_open", s.BreakerOpen, "1 while the loader's circuit breaker refuses loads."),
+		flag("followed", s.Followed, "1 if the cache is to be invalidated from the database's log."),
+		Sample{Info{"follow_lag", Seconds, "Every commit older than this is known to have been invalidated."}, true, "", s.FollowLag.Seconds()},
 	)
 }
 
@@ -96,6 +98,7 @@ func counters(s tiered.Stats) []Sample {
 		counter("replayed_writes", s.Replayed, "Deferred writes that reached Redis."),
 		counter("overflows", s.Overflows, "Times that a queue of deferred writes became a Clear."),
 		counter("publish_errors", s.PublishErrors, "Writes that Redis refused to publish."),
+		counter("follow_clears", s.FollowClears, "Clears for changes in the database's log that could not be turned into keys."),
 
 		counter("messages", s.Messages, "Writes heard, the node's own too."),
 		{Info: Info{"propagation_time", Seconds, "The delays of the writes heard, added up."}, Value: s.PropagationTime.Seconds()},

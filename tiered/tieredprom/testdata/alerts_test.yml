@@ -168,3 +168,27 @@ tests:
           - exp_labels: {cache: bad, severity: warning}
             exp_annotations:
               summary: "Cache bad served a value that differs from the database. Its log names the key."
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiercache_follow_lag_seconds{cache="bad"}', values: 0.2x17 30x12}
+      - {series: 'tiercache_follow_lag_seconds{cache="good"}', values: 0.2x19 2 0.2x9}
+    alert_rule_test:
+      - alertname: TiercacheFollowerBehind
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {cache: bad, severity: critical}
+            exp_annotations:
+              summary: "Cache bad is behind the database's log, so it serves old values or reads from the database."
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiercache_follow_clears_total{cache="bad"}', values: 0+1x30}
+      - {series: 'tiercache_follow_clears_total{cache="good"}', values: 0x17 1x12}
+    alert_rule_test:
+      - alertname: TiercacheFollowerClears
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {cache: bad, severity: warning}
+            exp_annotations:
+              summary: "Cache bad keeps being cleared for changes that cannot be turned into keys. The follower's log says why."

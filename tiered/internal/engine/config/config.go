@@ -91,6 +91,7 @@ type Consistency struct {
 	ReplicaLag     time.Duration
 	SweepInterval  time.Duration
 	AuditRate      float64
+	FromCommit     bool
 }
 
 // Remote is tiered.RemoteOptions.

@@ -88,6 +88,7 @@ func (o *Loader) validate(p *problems) {
 
 func (o *Consistency) validate(p *problems, hasRedis bool) {
 	p.addIf(o.RequireRedis && !hasRedis, "Consistency.RequireRedis", "needs Options.Redis")
+	p.addIf(o.FromCommit && !hasRedis, "Consistency.FromCommit", "needs Options.Redis")
 	p.duration("Consistency.UpdateTimeout", &o.UpdateTimeout, 10*time.Second)
 	p.duration("Consistency.ReplicaLag", &o.ReplicaLag, 0)
 	p.duration("Consistency.SweepInterval", &o.SweepInterval, 30*time.Second)

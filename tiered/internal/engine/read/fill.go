@@ -75,7 +75,11 @@ func (r *Reader) fill(q *request, misses []miss, results []loader.Result, began 
 			if r.State.Marked(m.Key.Name, rows[i].Tags, began, results[i].Parts.Any) {
 				rows[i].Life = min(rows[i].Life, began+r.Config.MaxStaleness/2-sentAt)
 			}
-			o.Entry = r.Values.StoredEntry(&m.Key, rows[i], s, began, sentAt)
+			asOf := began
+			if results[i].Parts.Any {
+				asOf -= r.State.PartLag()
+			}
+			o.Entry = r.Values.StoredEntry(&m.Key, rows[i], s, asOf, sentAt)
 		}
 		r.State.Finish(m.Flight, o)
 	}

@@ -13,7 +13,7 @@ type Counts struct {
 	RedisCalls, RedisErrors, Heartbeats, EpochChanges, DamagedValues, UncacheableValues        atomic.Uint64
 	Writes, Deferred, Replayed, Overflows, PublishErrors                                       atomic.Uint64
 	Messages, BadMessages, Gaps, Subscriptions, Sweeps, SweepRepairs                           atomic.Uint64
-	OffHeapReads                                                                               atomic.Uint64
+	OffHeapReads, FollowClears                                                                 atomic.Uint64
 	LoadTime, PropagationTime                                                                  atomic.Int64
 }
 

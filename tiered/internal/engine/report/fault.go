@@ -24,6 +24,7 @@ const (
 	FaultUnsuitable
 	FaultRefused
 	FaultReads
+	FaultFollower
 	faultCount
 )
 
@@ -37,6 +38,7 @@ var faults = [faultCount]struct{ name, began, ended string }{
 	FaultUnsuitable:   {"unsuitable", "Redis answers but is unsuitable: it refuses what the cache needs", "Redis allows what the cache needs again"},
 	FaultRefused:      {"refused", "Redis refuses some calls; those reads go to the database, and those writes clear their partition", "no single calls are being refused any more"},
 	FaultReads:        {"reads", "Redis is up, but reads keep going to the database", "reads reach Redis again"},
+	FaultFollower:     {"follower", "the database's log is not being followed as it should", "the database's log is being followed"},
 }
 
 // poolFull begins FaultRedis if no call has got as far as Redis.

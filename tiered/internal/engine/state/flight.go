@@ -95,8 +95,9 @@ func (s *State) deregisterLocked(f *Flight) {
 
 // routeLocked decides whether a flight's next step is Redis or the database.
 func (s *State) routeLocked(f *Flight, now versioning.Instant) {
-	if f.since, f.UseRedis = s.trustedLocked(f.Key.Partition, now); !f.UseRedis {
-		f.since = now
+	f.since, f.UseRedis = s.trustedLocked(f.Key.Partition, now)
+	if !f.UseRedis || f.sharing.byLoader && s.tooOldForLoader(f.since, now) {
+		f.since, f.UseRedis = now, false
 	}
 	p := &s.parts[f.Key.Partition]
 	f.Epoch, f.settled, f.HoldsUpLoader = p.view.Epoch(), p.settled, f.sharing.byLoader

@@ -28,6 +28,9 @@ type Heartbeat struct {
 	FilterTTL time.Duration
 	// Roster is what Redis knows of the other nodes.
 	Roster versioning.Roster
+	// Watermark is a time before which every commit had been invalidated in this
+	// history of the partition, or Never. It matters only under Config.FromCommit.
+	Watermark versioning.Instant
 }
 
 // BeginHeartbeats returns a heartbeat for each of the partitions that has none
@@ -74,7 +77,7 @@ func (s *State) HeartbeatsReturned(beats []Heartbeat, sentAt versioning.Instant)
 		if s.proofsChanged = true; sentAt >= s.filterBuiltAt { // an earlier heartbeat knows nothing of that filter
 			p.filterTTL = b.FilterTTL
 		}
-		if news := p.view.BeatWithRoster(b.At, sentAt, now, b.Roster); news.Gap {
+		if news := p.view.BeatWithWatermark(b.At, sentAt, now, b.Roster, s.watermarkOf(&b, sentAt)); news.Gap {
 			gaps = append(gaps, news)
 		}
 	}

@@ -41,8 +41,12 @@ func (s *State) mayJoinLocked(r *Read, f *Flight, earlier uint64) bool {
 		return true
 	}
 	cleared := s.parts[f.Key.Partition].bulk.Void(&versioning.Stamp{Tick: f.sharing.generation}, nil)
+	since := f.since
+	if f.sharing.loading { // the loader may be reading other caches
+		since -= s.PartLag()
+	}
 	return r.accepts(f.since) && !f.sharing.outdated && !cleared && f.sharing.generation >= earlier &&
-		(s.cfg.Redis == nil || versioning.Fresh(f.since, r.Began, s.cfg.Bound))
+		(s.cfg.Redis == nil || versioning.Fresh(since, r.Began, s.cfg.Bound))
 }
 
 // joinLocked returns the outcome with which a read waits for a flight that it may join.

@@ -34,6 +34,7 @@ type Config struct {
 	// FirstContact is how soon after New a first heartbeat must come back, if
 	// it is not to count as the end of an outage.
 	FirstContact time.Duration
+	FromCommit   bool // see watermark.go
 
 	Redis       Redis // nil for a cache without Redis
 	Partitions  int

@@ -59,7 +59,9 @@ func (w *Watcher) beatAll() *sync.WaitGroup {
 // beat sends heartbeats to one server, and acts on their answers.
 func (w *Watcher) beat(beats []state.Heartbeat) {
 	sentAt := w.State.Now()
+	stampWatermark := w.carryWatermark(beats)
 	sent := w.send(beats)
+	stampWatermark()
 	gaps, disagreement := w.State.HeartbeatsReturned(beats, sentAt)
 
 	for _, news := range gaps {
@@ -67,6 +69,7 @@ func (w *Watcher) beat(beats []state.Heartbeat) {
 	}
 	w.Report.SetFault(report.FaultPartitions, disagreement)
 	w.Report.ReviewBypasses()
+	w.reviewFeeds()
 	if w.State.Deferred() == 0 && w.State.PartitionsDown() == 0 {
 		w.Report.SetFault(report.FaultRedis, nil)
 	}

@@ -38,6 +38,7 @@ type Watcher struct {
 
 	hurried hurried
 	fitness fitness
+	feeds   feeds
 	// otherEpoch is the latest epoch that was heard in a message and not known.
 	otherEpoch atomic.Uint64
 }
