@@ -1,5 +1,3 @@
-// Package follow invalidates caches from the database's own log, so that a change
-// reaches every node whoever made it.
 package follow
 
 import (

@@ -3,6 +3,7 @@ package follow
 import (
 	"context"
 	"reflect"
+	"slices"
 )
 
 // Tables says what a change to each table invalidates. A table is named as "table"
@@ -17,8 +18,9 @@ type Rule struct {
 	columns []string
 	input   reflect.Type // what the columns are decoded into
 	custom  bool         // a function of the user's makes the key or the tag
-	// newSet returns an empty set of the rule's keys or tags. It is nil for a Clear, and if the function was.
-	newSet func() keySet
+	prefix  string       // of a tag
+	// newList returns an empty list for the rule's keys or tags. It is nil for a Clear, and if the function was.
+	newList func() keyList
 }
 
 type action string
@@ -66,21 +68,23 @@ func Key[K comparable](target Target[K], columns ...string) Rule {
 func KeyFunc[K comparable, C any](target Target[K], key func(C) K, columns ...string) Rule {
 	rule := Rule{action: invalidateKey, target: target, columns: columns, input: reflect.TypeFor[C](), custom: true}
 	if key != nil && target != nil {
-		rule.newSet = func() keySet { return &setOf[K, C]{key: key, send: target.Invalidate} }
+		rule.newList = func() keyList { return &listOf[K, C]{key: key, send: target.Invalidate} }
 	}
 	return rule
 }
 
 // Tag invalidates the tag that is made of a prefix, which may be empty, and a column's text.
 func Tag(target TagTarget, prefix, column string) Rule {
-	return TagFunc(target, func(text string) string { return prefix + text }, column)
+	rule := TagFunc(target, func(text string) string { return prefix + text }, column)
+	rule.custom, rule.prefix = false, prefix
+	return rule
 }
 
 // TagFunc is [KeyFunc] for a tag.
 func TagFunc[C any](target TagTarget, tag func(C) string, columns ...string) Rule {
 	rule := Rule{action: invalidateTag, target: target, columns: columns, input: reflect.TypeFor[C](), custom: true}
 	if tag != nil && target != nil {
-		rule.newSet = func() keySet { return &setOf[string, C]{key: tag, send: target.InvalidateTags} }
+		rule.newList = func() keyList { return &listOf[string, C]{key: tag, send: target.InvalidateTags} }
 	}
 	return rule
 }
@@ -89,30 +93,28 @@ func TagFunc[C any](target TagTarget, tag func(C) string, columns ...string) Rul
 // depends on, such as tax rates.
 func Clear[K comparable](target Target[K]) Rule { return Rule{action: clearAll, target: target} }
 
-// A keySet gathers one rule's keys or tags, and hides their type.
-type keySet interface {
-	// add takes a pointer to the rule's input, and reports whether its key is new to the set.
-	add(input any) bool
-	invalidate(ctx context.Context) error
+// A keyList gathers one rule's keys or tags, and hides their type.
+type keyList interface {
+	// add takes a pointer to the rule's input.
+	add(input any)
+	invalidate(ctx context.Context)
 }
 
-type setOf[K comparable, C any] struct {
+type listOf[K comparable, C any] struct {
 	key  func(C) K
 	send func(context.Context, ...K) error
 	keys []K
-	seen map[K]bool
 }
 
-func (s *setOf[K, C]) add(input any) bool {
-	key := s.key(*input.(*C))
-	if s.seen[key] {
-		return false
-	}
-	if s.seen == nil {
-		s.seen = map[K]bool{}
-	}
-	s.seen[key], s.keys = true, append(s.keys, key)
-	return true
-}
+func (l *listOf[K, C]) add(input any) { l.keys = append(l.keys, l.key(*input.(*C))) }
 
-func (s *setOf[K, C]) invalidate(ctx context.Context) error { return s.send(ctx, s.keys...) }
+// keysPerCall keeps each call well within the cache's write budget.
+const keysPerCall = 2048
+
+// invalidate has no error to return. A key that is too long cannot have been cached, and a write
+// that is deferred, or refused by a closed cache, keeps the cache's feed from giving its claims.
+func (l *listOf[K, C]) invalidate(ctx context.Context) {
+	for keys := range slices.Chunk(l.keys, keysPerCall) {
+		_ = l.send(ctx, keys...)
+	}
+}
