@@ -36,6 +36,9 @@ func Start(ctx context.Context, opts Options) (*Follower, error) {
 	if err != nil {
 		return nil, fmt.Errorf("follow: %w", err)
 	}
+	for _, notice := range found.Notices {
+		report.log.Warn("the database's setup for following needs attention", "notice", notice)
+	}
 	if err := m.bind(found.Columns, report.log); err != nil {
 		return nil, err
 	}
