@@ -43,7 +43,7 @@ func (s *stream) Read(ctx context.Context, sink dblog.Sink) error {
 			return ctx.Err()
 		}
 		if err != nil {
-			return fmt.Errorf("reading the log: %w", err)
+			return err
 		}
 		if err := r.receive(message); err != nil {
 			return err
@@ -67,7 +67,7 @@ func (r *reader) receive(message pgproto3.BackendMessage) error {
 		// Trouble with the connection, a lack of resources and an operator's doing may pass.
 		// Anything else, such as a publication that was missing, is met again at this place.
 		if hasCode(err, "08", "53", "57") {
-			return fmt.Errorf("reading the log: %w", err)
+			return err
 		}
 		return fmt.Errorf("%w: %w", dblog.ErrBroken, err)
 	case *pgproto3.CopyDone, *pgproto3.CommandComplete:
