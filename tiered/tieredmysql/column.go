@@ -1,6 +1,7 @@
 package tieredmysql
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,7 +13,13 @@ import (
 type column struct {
 	kind      string // the first word of its type, such as "varchar"
 	collation string // empty unless it holds text
+	unsigned  bool
 	virtual   bool
+}
+
+func (c column) charset() string {
+	charset, _, _ := strings.Cut(c.collation, "_")
+	return cmp.Or(charset, "binary")
 }
 
 // forms holds the types that can be read from the log.
@@ -36,7 +43,7 @@ func parseColumn(row []string) (name string, c column, ok bool) {
 	if len(row) <= extra {
 		return "", column{}, false
 	}
-	c = column{collation: row[collation], virtual: strings.Contains(row[extra], "VIRTUAL")}
+	c = column{collation: row[collation], unsigned: strings.Contains(row[kind], " unsigned"), virtual: strings.Contains(row[extra], "VIRTUAL")}
 	c.kind, _ = nextWord(row[kind])
 	return strings.ToLower(row[field]), c, true
 }
@@ -44,14 +51,13 @@ func parseColumn(row []string) (name string, c column, ok bool) {
 // describe's error goes on a sentence that starts with the column's name.
 func (c column) describe() (dblog.Column, error) {
 	form, known := forms[c.kind]
-	charset, _, _ := strings.Cut(c.collation, "_")
 	switch {
 	case !known:
 		return dblog.Column{}, fmt.Errorf("has type %s, of which no key is made: use another column, or follow.Clear", c.kind)
 	case c.virtual:
 		return dblog.Column{}, errors.New("is virtual, so the log need not hold its value: make it STORED, or use the columns that it is made from")
-	case form == dblog.Text && converters[charset] == nil:
-		return dblog.Column{}, fmt.Errorf("has character set %s, which is not read: change it with ALTER TABLE ... MODIFY ... CHARACTER SET utf8mb4", charset)
+	case form == dblog.Text && converters[c.charset()] == nil:
+		return dblog.Column{}, fmt.Errorf("has character set %s, which is not read: change it with ALTER TABLE ... MODIFY ... CHARACTER SET utf8mb4", c.charset())
 	}
 	return dblog.Column{Type: form, IgnoresCase: form == dblog.Text && strings.HasSuffix(c.collation, "_ci")}, nil
 }

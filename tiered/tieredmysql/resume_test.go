@@ -136,8 +136,8 @@ func TestServerThatBecomesReadOnlyIsLeft(t *testing.T) {
 func TestAddressOfTwoServersIsRefused(t *testing.T) {
 	s := newSite(t, createItems)
 	p := s.follow("items:id")
-	connect, n := s.source.(*source).connect, 0
-	spread := &source{connect: func(ctx context.Context) (*server, error) {
+	connect, n := s.source.(*source).dial, 0
+	spread := &source{dial: func(ctx context.Context) (*server, error) {
 		if n++; n == 2 {
 			s.set("server_id", "77")
 		}
@@ -146,6 +146,16 @@ func TestAddressOfTwoServersIsRefused(t *testing.T) {
 	_, _, err := spread.Open(t.Context(), p.spec, "")
 	assert.ErrorIs(t, err, errManyServers)
 	_, err = p.Head(t.Context())
+	assert.ErrorIs(t, err, errManyServers)
+}
+
+func TestStreamEndsWhenAnotherServerHasTakenItsAddress(t *testing.T) {
+	s := newSite(t, createItems)
+	p := s.follow("items:id")
+	undo := s.set("server_id", "77")
+	require.NoError(t, s.check("items:id"))
+	undo() // so the stream's own server seems unchanged
+	_, err := p.Head(t.Context())
 	assert.ErrorIs(t, err, errManyServers)
 }
 

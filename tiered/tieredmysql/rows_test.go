@@ -102,12 +102,19 @@ func TestValuesComeInTheirForms(t *testing.T) {
 func TestRowsAreReadAsTheTableWasAtTheTime(t *testing.T) {
 	s := newSite(t, createItems)
 	checkpoint := s.follow("items:id,slug").finish()
-	s.exec("INSERT INTO items VALUES (1, 'é', 0)",
-		"ALTER TABLE items ADD first INT FIRST, MODIFY id BIGINT UNSIGNED AFTER n, MODIFY slug VARCHAR(20) CHARACTER SET latin1",
-		"INSERT INTO items VALUES (9, 'é', 9, 18446744073709551615)",
-		"ALTER TABLE items DROP slug", "DELETE FROM items WHERE id = 1")
-	assert.Equal(t, []string{"items(1,é)", "items?", "items(18446744073709551615,é)", "items?", "items(1,?)"},
-		s.resume(checkpoint, "items:id,slug").after())
+	s.exec("INSERT INTO items VALUES (1, 'a', 0)",
+		"ALTER TABLE items ADD first INT FIRST, MODIFY id BIGINT AFTER n", "INSERT INTO items VALUES (9, 'b', 9, 2)")
+	p := s.resume(checkpoint, "items:id,slug")
+	assert.Equal(t, []string{"items(1,a)", "items?", "items(2,b)"}, p.after())
+	p.expect("items? items(1,?)", "ALTER TABLE items DROP slug", "DELETE FROM items WHERE id = 1")
+}
+
+func TestValueIsMissingIfTheLogAndTheCatalogueDisagree(t *testing.T) {
+	p := newSite(t, createItems).follow("items:id,slug,n")
+	p.expect("", "SET sql_log_bin = 0", "ALTER TABLE items MODIFY id INT UNSIGNED, MODIFY slug VARCHAR(20) CHARACTER SET latin1")
+	p.expect("items(?,?,0)", "INSERT INTO items VALUES (1, 'a', 0)")
+	p.expect("items?", "TRUNCATE items")
+	p.expect("items(1,é,0)", "INSERT INTO items VALUES (1, 'é', 0)")
 }
 
 func TestWhatAMinimalImageOmitsIsMissing(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 )
 
 var (
-	errManyServers = errors.New("the address leads to more than one server: give the primary's own, not that of a proxy that spreads connections or queries")
+	errManyServers = errors.New("the address has led to another server: unless that was a failover, give the primary's own, not that of a proxy that spreads connections or queries")
 	errReadOnly    = errors.New("the server is read-only, so it is taken for a replica, whose log is behind the commits: give the primary's address, or run SET GLOBAL read_only = OFF")
 )
 

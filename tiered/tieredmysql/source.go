@@ -14,6 +14,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/tiercache/tiercache/tiered/follow"
 	"github.com/tiercache/tiercache/tiered/internal/dblog"
@@ -31,7 +32,7 @@ type Options struct {
 // the options is reported by [follow.Start].
 func New(options Options) follow.Source {
 	config, err := parseDSN(options.DSN)
-	return &source{connect: func(ctx context.Context) (*server, error) {
+	return &source{dial: func(ctx context.Context) (*server, error) {
 		if err != nil {
 			return nil, err
 		}
@@ -39,9 +40,19 @@ func New(options Options) follow.Source {
 	}}
 }
 
-// A source keeps the password in a closure, where printing cannot reach it.
 type source struct {
-	connect func(context.Context) (*server, error)
+	dial func(context.Context) (*server, error) // it has the password, where printing cannot reach it
+	// latest identifies the server that took the last connection. After a failover, a
+	// stream from any other would go on showing that nothing changes.
+	latest atomic.Pointer[string]
+}
+
+func (s *source) connect(ctx context.Context) (*server, error) {
+	server, err := s.dial(ctx)
+	if err == nil {
+		s.latest.Store(&server.identity)
+	}
+	return server, err
 }
 
 func (s *source) Check(ctx context.Context, spec dblog.Spec) (dblog.Findings, error) {
@@ -94,7 +105,7 @@ func (s *source) open(ctx context.Context, server *server, spec dblog.Spec, chec
 			return nil, false, err
 		}
 	}
-	return &stream{server: server, log: log, start: log.at, spec: spec, tables: tables, charsets: charsets}, resumed, nil
+	return &stream{server: server, latest: &s.latest, log: log, start: log.at, spec: spec, tables: tables, charsets: charsets}, resumed, nil
 }
 
 // resume returns nil unless the checkpoint is in a file that this server still has.

@@ -2,6 +2,7 @@ package tieredmysql
 
 import (
 	"context"
+	"sync/atomic"
 
 	"github.com/tiercache/tiercache/tiered/internal/dblog"
 )
@@ -9,7 +10,8 @@ import (
 // A stream has one connection for the log, and one for all its questions.
 type stream struct {
 	server  *server
-	start   position // offsets count from its file
+	latest  *atomic.Pointer[string] // the source's
+	start   position                // offsets count from its file
 	sources gtidSources
 
 	// These belong to Read.
@@ -35,7 +37,7 @@ func (s *stream) Head(ctx context.Context) (uint64, error) {
 	}
 	s.lastHead = head
 	identity, err := s.server.identify(ctx)
-	if err == nil && identity != s.server.identity {
+	if err == nil && (identity != s.server.identity || identity != *s.latest.Load()) {
 		err = errManyServers
 	}
 	return head, named(err)

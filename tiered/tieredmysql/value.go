@@ -1,6 +1,7 @@
 package tieredmysql
 
 import (
+	"bytes"
 	"fmt"
 	"strconv"
 	"strings"
@@ -14,7 +15,7 @@ import (
 // dblog asks for. It returns false if it cannot.
 type formatter func(to []byte, value any) ([]byte, bool)
 
-// A converter appends text in some character set as UTF-8.
+// A converter appends text in some character set as UTF-8. Nil stands for text that cannot be read.
 type converter func(to []byte, text string) []byte
 
 var converters = map[string]converter{
@@ -38,26 +39,44 @@ func fromLatin1(to []byte, text string) []byte {
 	return to
 }
 
-// formatterFor goes by what the log says of column i, which is how it was at the
-// time. Only MariaDB's UUID needs the catalogue, since the log calls it BINARY(16).
+// formatterFor goes by what the log says of column i, which is how it was at the time.
+//
+// The log gives signs and character sets in lists that skip the columns of some types,
+// so a type that is new to go-mysql can put them out of step. A value is therefore
+// missing unless the catalogue agrees. That also tells MariaDB's UUID from BINARY(16).
 func formatterFor(m *replication.TableMapEvent, i int, declared column, charsets map[uint64]string) formatter {
+	converterFor := func(collation uint64) converter {
+		if charsets[collation] != declared.charset() {
+			return nil
+		}
+		return converters[declared.charset()]
+	}
 	switch kind := m.ColumnType[i]; {
 	case m.IsEnumColumn(i):
-		return labelled(m.EnumStrValueMap()[i], false, converters[charsets[m.EnumSetCollationMap()[i]]])
+		return labelled(m.EnumStrValueMap()[i], false, converterFor(m.EnumSetCollationMap()[i]))
 	case m.IsSetColumn(i):
-		return labelled(m.SetStrValueMap()[i], true, converters[charsets[m.EnumSetCollationMap()[i]]])
+		return labelled(m.SetStrValueMap()[i], true, converterFor(m.EnumSetCollationMap()[i]))
 	case m.IsCharacterColumn(i):
-		charset := charsets[m.CollationMap()[i]]
-		if kind == mysql.MYSQL_TYPE_STRING && charset == "binary" {
+		convert := converterFor(collations(m)[i])
+		if convert != nil && kind == mysql.MYSQL_TYPE_STRING && declared.charset() == "binary" {
 			return padded(int(m.ColumnMeta[i]&0xff), declared.kind == "uuid")
 		}
-		return asText(converters[charset])
+		return asText(convert)
+	case strings.HasSuffix(declared.kind, "int") && m.UnsignedMap()[i] != declared.unsigned:
+		return func(to []byte, _ any) ([]byte, bool) { return to, false }
 	case kind == mysql.MYSQL_TYPE_BIT:
 		return asBits
 	case kind == mysql.MYSQL_TYPE_DATETIME2, kind == mysql.MYSQL_TYPE_TIMESTAMP2:
 		return asTime
 	}
 	return asPrinted
+}
+
+// collations is m.CollationMap, which does not know that MySQL lists one for a VECTOR.
+func collations(m *replication.TableMapEvent) map[int]uint64 {
+	mended := *m
+	mended.ColumnType = bytes.ReplaceAll(m.ColumnType, []byte{mysql.MYSQL_TYPE_VECTOR}, []byte{mysql.MYSQL_TYPE_BLOB})
+	return mended.CollationMap()
 }
 
 func textOf(value any) (string, bool) {
