@@ -89,8 +89,9 @@ func (l *link) effect(parent change, withValues bool) (change, bool) {
 	if parent.after != nil {
 		act = l.onUpdate
 	}
-	if parent.before == nil || act == restrict ||
-		parent.after != nil && !slices.ContainsFunc(l.from, func(i int) bool { return parent.differs[i] }) {
+	isNull := func(i int) bool { return parent.before[i].State == dblog.Null }
+	differs := func(i int) bool { return parent.after == nil || parent.differs[i] }
+	if parent.before == nil || act == restrict || slices.ContainsFunc(l.from, isNull) || !slices.ContainsFunc(l.from, differs) {
 		return change{}, false
 	}
 	n := len(l.child.needed)

@@ -1,6 +1,7 @@
 package tieredmysql
 
 import (
+	"context"
 	"strings"
 	"testing"
 
@@ -64,6 +65,26 @@ func TestForeignKeyThatIsAddedLaterIsFound(t *testing.T) {
 	p.expect("items(1)", "DELETE FROM shops WHERE id = 1")
 	p.after("RENAME TABLE shops TO stores")
 	p.expect("items(2)", "DELETE FROM stores")
+}
+
+func TestForeignKeyThatIsAddedWhileTheStreamOpensIsFound(t *testing.T) {
+	s := newSite(t, "CREATE TABLE shops (id INT PRIMARY KEY)", "CREATE TABLE items (shop INT)", "INSERT INTO shops VALUES (1)", "INSERT INTO items VALUES (1)")
+	dial, dials := s.source.(*source).dial, 0
+	s.source.(*source).dial = func(ctx context.Context) (*server, error) {
+		if dials++; dials == 2 { // as the checkpoint is tried, and before a new start is chosen
+			s.exec("ALTER TABLE items ADD FOREIGN KEY (shop) REFERENCES shops (id) ON DELETE CASCADE")
+		}
+		return dial(ctx)
+	}
+	s.resume("1 0 99 binlog.999999", "items:shop").expect("items(1)", "DELETE FROM shops")
+}
+
+func TestParentWithANullKeyHasNoChildren(t *testing.T) {
+	s := newSite(t, "CREATE TABLE shops (id INT PRIMARY KEY, code INT UNIQUE)",
+		"CREATE TABLE items (code INT, FOREIGN KEY (code) REFERENCES shops (code) ON DELETE CASCADE)",
+		"INSERT INTO shops VALUES (1, NULL), (2, 7)", "INSERT INTO items VALUES (7)")
+	s.follow("items:code").expect(s.cascading("items(?)", "items(7)"),
+		"BEGIN", "DELETE FROM shops WHERE id = 1", "SET binlog_row_image = MINIMAL", "DELETE FROM shops", "COMMIT")
 }
 
 func TestOffsetWaitsForTheDropOfAForeignKeyThatWasNeverSeen(t *testing.T) {

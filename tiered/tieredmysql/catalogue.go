@@ -116,7 +116,7 @@ func (t *table) read(ctx context.Context, s *server) ([]foreignKey, error) {
 	case hasCode(err, mysql.ER_NO_SUCH_TABLE, mysql.ER_BAD_DB_ERROR):
 		return nil, nil
 	case denied(err):
-		return nil, fmt.Errorf("table %s is hidden, if it exists and is no view: %w", t.name, s.lacks(ctx, "SELECT", t.name.String()))
+		return nil, fmt.Errorf("table %s is absent, is a view, or else %w", t.name, s.lacks(ctx, "SELECT", t.name.String()))
 	case err != nil:
 		return nil, fmt.Errorf("examine table %s: %w", t.name, err)
 	}

@@ -84,10 +84,6 @@ func (s *source) Open(ctx context.Context, spec dblog.Spec, checkpoint string) (
 }
 
 func (s *source) open(ctx context.Context, server *server, spec dblog.Spec, checkpoint string) (_ *stream, resumed bool, err error) {
-	tables, err := readCatalogue(ctx, server, spec)
-	if err != nil {
-		return nil, false, err
-	}
 	charsets, err := server.charsets(ctx)
 	if err != nil {
 		return nil, false, err
@@ -104,6 +100,12 @@ func (s *source) open(ctx context.Context, server *server, spec dblog.Spec, chec
 		if log, err = s.dump(ctx, server, end); err != nil {
 			return nil, false, err
 		}
+	}
+	// Only now, so that any later change to a definition is in the stream.
+	tables, err := readCatalogue(ctx, server, spec)
+	if err != nil {
+		log.close()
+		return nil, false, err
 	}
 	return &stream{server: server, latest: &s.latest, log: log, start: log.at, spec: spec, tables: tables, charsets: charsets}, resumed, nil
 }
