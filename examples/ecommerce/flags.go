@@ -103,6 +103,7 @@ func (f *flags) fleet(config *fleet.Config, level slog.Level) {
 	bounded(f, f.IntVar, &config.Products, "products", defaultProducts, 1, maxProducts, "how many products to generate if the table is missing")
 	f.secret(&config.Redis, "redis", "SHOP_REDIS", "a real Redis, Sentinel or Cluster, as a redis:// or rediss:// `URL` or host:port, in place of the embedded one")
 	f.secret(&config.Database, "db", "SHOP_DB", "mysql://user:password@host:port/name, the same with postgres://, or the `path` of a SQLite file, in place of a temporary one")
+	f.BoolVar(&config.Follow, "follow", false, "follow the database's log, so that anyone's SQL reaches every node; on PostgreSQL this creates a publication and a slot")
 	bounded(f, f.DurationVar, &config.RedisBudget, "redis-budget", 0, 0, time.Minute,
 		"how long a read waits for Redis (default 20ms, and more for the embedded one)")
 	bounded(f, f.Float64Var, &config.LoadsPerSecond, "max-loads", 0, 0, 1e6, "the most database reads a second on each node; more get a 503 (default 10000)")

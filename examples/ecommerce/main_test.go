@@ -176,6 +176,7 @@ func TestBadInputIsExplained(t *testing.T) {
 		"-addr 127.0.0.1:0 -redis s3cret":            "-redis: not a URL",
 		"-addr 127.0.0.1:0 -db oracle://s3cret":      "-db: want mysql://",
 		"-addr 127.0.0.1:0 -peers ftp://x":           "-peers",
+		"-addr 127.0.0.1:0 -products 1 -follow":      "SQLite has no log",
 		"replay":                                     "one trace",
 		"replay no-such-trace":                       "no-such-trace",
 		"replay x -write-share NaN":                  "-write-share must be",

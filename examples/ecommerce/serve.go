@@ -65,6 +65,15 @@ func greet(c console, s *server.Server, config server.Config) {
 	}
 	fmt.Fprintf(&text, "  curl -i %s/api/products/42\n", last)
 	fmt.Fprintf(&text, "  curl -X PATCH%s -d '{\"price_cents\":999}' %s/api/products/42\n", authorization, first)
-	fmt.Fprintf(&text, "  curl -i %s/api/products/42\n\nCtrl-C stops it.\n", last)
+	fmt.Fprintf(&text, "  curl -i %s/api/products/42\n", last)
+	if config.Follow {
+		text.WriteString("\nThe shop follows the database's log. In the database's own client, try:\n\n" +
+			"  UPDATE products SET price_cents = 999 WHERE id = 42;\n")
+	}
+	if config.Follow && s.DB.Postgres {
+		fmt.Fprintf(&text, "\nIts slot keeps the log even while the shop is stopped. When you have finished with the shop, run:\n\n"+
+			"  SELECT pg_drop_replication_slot('tiercache_%[1]s'); DROP PUBLICATION tiercache_%[1]s;\n", s.FollowerName())
+	}
+	text.WriteString("\nCtrl-C stops it.\n")
 	fmt.Fprint(c.out, text.String())
 }

@@ -28,6 +28,7 @@ type Status struct {
 	Ports    []int        `json:"ports"` // of all nodes in this process
 	Faults   faults.State `json:"faults"`
 	Degraded bool         `json:"degraded"`
+	Follow   *Following   `json:"follow,omitempty"` // nil unless the database's log is followed
 
 	// Totals since the start.
 	LocalHits     uint64 `json:"local_hits"`
@@ -39,6 +40,12 @@ type Status struct {
 	// The last whole second.
 	Reads       latency.Summary `json:"reads"`
 	Propagation latency.Summary `json:"propagation"`
+}
+
+// Following describes a node's part in following the database's log.
+type Following struct {
+	Leading bool          `json:"leading"` // this node reads the log for all
+	Lag     time.Duration `json:"lag_ns"`  // every commit older than this has been invalidated
 }
 
 // A View is one product as a node sees it.
@@ -93,6 +100,10 @@ func (s *routes) status(w http.ResponseWriter, _ *http.Request) error {
 		LocalHits: stats.LocalHits, RedisHits: stats.RedisHits, DatabaseReads: stats.LoadedKeys,
 		RedisCalls: stats.RedisCalls, RedisErrors: stats.RedisErrors,
 		Reads: n.Reads.Summary(), Propagation: n.Propagation.Summary(),
+	}
+	if n.Follower != nil {
+		follower := n.Follower.Stats()
+		status.Follow = &Following{follower.Leading, follower.Lag}
 	}
 	if n.Baseline != nil {
 		status.RedisHits, status.DatabaseReads = n.Baseline.RedisHits.Load(), n.Baseline.DatabaseReads.Load()

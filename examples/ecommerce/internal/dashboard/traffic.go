@@ -52,6 +52,10 @@ func (d *Dashboard) setTraffic(w http.ResponseWriter, r *http.Request) error {
 		if err != nil {
 			return err
 		}
+		// A visitor to a shop that follows the log is invited to change rows by hand.
+		if status, err := d.nodes[0].Status(r.Context()); err == nil && status.Follow != nil {
+			test.AllowOtherWriters()
+		}
 	}
 	d.traffic.replace(test, *body.Rate)
 	return shop.Reply(w, http.StatusOK, d.traffic.state(), nil)

@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/connurl"
+	"github.com/tiercache/tiercache/tiered/follow"
 )
 
 // format is the version of the tables, stored in shop_catalog.
@@ -36,6 +37,9 @@ type DB struct {
 
 	// Postgres says that the server is PostgreSQL.
 	Postgres bool
+
+	// Log is the database's log, for a follower. SQLite has none.
+	Log follow.Source
 
 	tempDir string
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/go-sql-driver/mysql"
 
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/connurl"
+	"github.com/tiercache/tiercache/tiered/tieredmysql"
 )
 
 const (
@@ -69,6 +70,7 @@ func (db *DB) openMySQL(ctx context.Context, address string, products int) error
 		return err
 	}
 	db.DB = sql.OpenDB(connector)
+	db.Log = tieredmysql.New(tieredmysql.Options{DSN: config.FormatDSN()})
 	db.SetConnMaxLifetime(3 * time.Minute)
 
 	connecting, cancel := context.WithTimeout(ctx, config.Timeout)

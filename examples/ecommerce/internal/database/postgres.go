@@ -16,10 +16,11 @@ import (
 
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/connurl"
 	"github.com/tiercache/tiercache/examples/ecommerce/shop"
+	"github.com/tiercache/tiercache/tiered/tieredpg"
 )
 
-// postgresConnections lets three processes and a client fit PostgreSQL's
-// default limit of 100.
+// postgresConnections lets three processes, the follower and a client fit
+// PostgreSQL's default limit of 100.
 const postgresConnections = 30
 
 var postgresDialect = dialect{
@@ -65,6 +66,7 @@ func (db *DB) openPostgres(ctx context.Context, address string, products int) er
 	}
 	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, connectTimeout)
 	db.DB = sql.OpenDB(postgresConnector{stdlib.GetConnector(*config)})
+	db.Log = tieredpg.New(tieredpg.Options{URL: u.String(), Create: true})
 
 	tx, err := db.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
 	if err != nil {

@@ -47,6 +47,7 @@ type Config struct {
 	Database string // as database.Open takes it
 	Redis    string // as redisconn.Parse takes it; empty for an embedded server
 	Mode     Mode   // empty means Tiered
+	Follow   bool   // follow the database's log, and count the bound from the commit
 	Log      *slog.Logger
 
 	// These replace the shop's own settings if they are not zero.
@@ -102,17 +103,20 @@ func (f *Fleet) start(ctx context.Context, config Config) error {
 		return fmt.Errorf("-db: %w", err)
 	}
 	f.closers = append(f.closers, f.DB.Close)
+	if err := f.checkFollow(config); err != nil {
+		return err
+	}
 	f.Repo = shop.Repository{DB: f.DB.DB, Tills: semaphore.NewWeighted(tills), Postgres: f.DB.Postgres}
 
 	for i := range config.Nodes {
-		if err := f.addNode(config, target, config.Log.With("node", i+1)); err != nil {
+		if err := f.addNode(ctx, config, target, config.Log.With("node", i+1)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (f *Fleet) addNode(config Config, target *redisconn.Target, log *slog.Logger) error {
+func (f *Fleet) addNode(ctx context.Context, config Config, target *redisconn.Target, log *slog.Logger) error {
 	n := &Node{ID: rand.Text(), Mode: cmp.Or(config.Mode, Tiered), Faults: faults.NewSwitch(), Metrics: prometheus.NewRegistry(), Log: log}
 	n.Redis = target.Client(n.Faults.Wrap)
 	f.closers = append(f.closers, n.Redis.Close)
@@ -123,6 +127,7 @@ func (f *Fleet) addNode(config Config, target *redisconn.Target, log *slog.Logge
 	options.Remote.ReadBudget = cmp.Or(config.RedisBudget, options.Remote.ReadBudget)
 	options.Remote.LeaseWait = cmp.Or(config.RedisBudget, options.Remote.LeaseWait)
 	options.Loader.MaxPerSecond = cmp.Or(config.LoadsPerSecond, options.Loader.MaxPerSecond)
+	options.Consistency.FromCommit = config.Follow
 	options.Observers = []tiered.Observer{{Event: func(e tiered.Event) {
 		if e.Kind == tiered.EventMessage {
 			n.Propagation.Record(e.Duration)
@@ -147,6 +152,9 @@ func (f *Fleet) addNode(config Config, target *redisconn.Target, log *slog.Logge
 	n.Repo, n.Catalog, n.Cache = f.Repo, catalog, cache
 	n.Routes = func(mux *http.ServeMux) { shop.Routes(mux, catalog, log) }
 	f.Nodes = append(f.Nodes, n)
+	if config.Follow {
+		return f.follow(ctx, n, catalog.Tables())
+	}
 	return nil
 }
 

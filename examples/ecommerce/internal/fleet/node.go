@@ -14,6 +14,7 @@ import (
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/latency"
 	"github.com/tiercache/tiercache/examples/ecommerce/shop"
 	"github.com/tiercache/tiercache/tiered"
+	"github.com/tiercache/tiercache/tiered/follow"
 )
 
 // A Node is one cache and what surrounds it.
@@ -30,6 +31,9 @@ type Node struct {
 	Faults  *faults.Switch
 	Metrics *prometheus.Registry
 	Log     *slog.Logger
+
+	// Follower is nil unless the database's log is followed.
+	Follower *follow.Follower
 
 	// Routes adds the shop's routes to mux.
 	Routes func(mux *http.ServeMux)

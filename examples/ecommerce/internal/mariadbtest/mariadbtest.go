@@ -16,26 +16,24 @@ import (
 	"github.com/tiercache/tiercache/internal/testserver"
 )
 
-const user, password = testserver.DatabaseUser, testserver.DatabasePassword
-
 // Each runs test on SQLite, MariaDB and PostgreSQL. Its argument gives the
 // address of a new, empty database.
 func Each(t *testing.T, test func(t *testing.T, newDatabase func(*testing.T) string)) {
 	t.Run("SQLite", func(t *testing.T) {
 		test(t, func(t *testing.T) string { return filepath.Join(t.TempDir(), "shop.db") })
 	})
-	EachServer(t, test)
+	EachServer(t, func(t *testing.T, _ *testserver.Database, newDatabase func(*testing.T) string) { test(t, newDatabase) })
 }
 
 // EachServer is Each without SQLite. The servers keep a log that can be followed.
-func EachServer(t *testing.T, test func(t *testing.T, newDatabase func(*testing.T) string)) {
+func EachServer(t *testing.T, test func(t *testing.T, server *testserver.Database, newDatabase func(*testing.T) string)) {
 	t.Run("MariaDB", func(t *testing.T) {
-		addr := testserver.StartMariaDB(t, "--log-bin=binlog", "--binlog-format=ROW", "--binlog-row-metadata=FULL").Addr
-		test(t, databases(t, "mysql", addr, "mysql", fmt.Sprintf("%s:%s@tcp(%s)/", user, password, addr)))
+		server := testserver.StartMariaDBToFollow(t)
+		test(t, server, databases(t, "mysql", server.Addr, "mysql", server.DSN("")))
 	})
 	t.Run("PostgreSQL", func(t *testing.T) {
-		addr := testserver.StartPostgres(t, "-c", "wal_level=logical", "-c", "fsync=off").Addr
-		test(t, databases(t, "postgres", addr, "pgx", address("postgres", addr, "postgres")))
+		server := testserver.StartPostgresToFollow(t)
+		test(t, server, databases(t, "postgres", server.Addr, "pgx", server.PostgresURL("postgres")))
 	})
 }
 
@@ -49,10 +47,7 @@ func databases(t *testing.T, scheme, addr, driver, source string) func(*testing.
 		name := fmt.Sprint("shop", count.Add(1))
 		_, err := admin.Exec("CREATE DATABASE " + name)
 		require.NoError(t, err)
-		return address(scheme, addr, name)
+		user := url.UserPassword(testserver.DatabaseUser, testserver.DatabasePassword)
+		return (&url.URL{Scheme: scheme, User: user, Host: addr, Path: name}).String()
 	}
-}
-
-func address(scheme, addr, name string) string {
-	return (&url.URL{Scheme: scheme, User: url.UserPassword(user, password), Host: addr, Path: name}).String()
 }

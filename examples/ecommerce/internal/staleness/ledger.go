@@ -18,6 +18,10 @@ const Bound = time.Second
 // A Ledger holds acknowledged writes. Its zero value is empty, and it is safe
 // for concurrent use.
 type Ledger struct {
+	// OthersWrite says that rows may change behind the shop's back, with no new revision.
+	// A read then need not equal the write that has its revision.
+	OthersWrite bool
+
 	mu      sync.Mutex
 	writes  map[int64][]write // for each product, in order of revision
 	verdict Verdict
@@ -79,7 +83,7 @@ func (l *Ledger) Read(node int, id int64, start time.Time, got shop.Product) {
 	defer l.mu.Unlock()
 	writes := l.writes[id]
 	newer, known := find(writes, got.Revision)
-	if got.ID != id || known && writes[newer].product != got {
+	if got.ID != id || known && !l.OthersWrite && writes[newer].product != got {
 		l.verdict.Wrong++
 		return
 	}

@@ -43,3 +43,11 @@ func TestReadsAreJudgedByTheWritesAcknowledgedBeforeThem(t *testing.T) {
 		})
 	}
 }
+
+func TestARowThatOthersMayChangeIsJudgedByItsIDAlone(t *testing.T) {
+	ledger := Ledger{OthersWrite: true}
+	ledger.Wrote(0, revision(3))
+	ledger.Read(1, 7, time.Now(), shop.Product{ID: 7, Revision: 3, PriceCents: 999})
+	ledger.Read(1, 7, time.Now(), shop.Product{ID: 8, Revision: 3})
+	assert.Equal(t, Verdict{Checked: 1, Wrong: 1}, ledger.Verdict())
+}

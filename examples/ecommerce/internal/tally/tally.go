@@ -45,6 +45,9 @@ type Request struct {
 	Sent time.Time // and staleness is judged here
 }
 
+// AllowOtherWriters sets [staleness.Ledger.OthersWrite]. Call it before the first request.
+func (t *Tally) AllowOtherWriters() { t.ledger.OthersWrite = true }
+
 // Read records the outcome of a read that has just ended.
 func (t *Tally) Read(r Request, p shop.Product, tier string, err error) {
 	t.reads.Record(time.Since(r.Due))

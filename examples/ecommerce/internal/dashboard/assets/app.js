@@ -85,11 +85,14 @@ function showNode(node, number, row) {
   const behind = showCopy(card, status ? view.served : { state: "no answer" }, row);
   show($(".tier", card), TIERS[view.tier] ?? "–");
   $(".drop", card).ariaPressed = Boolean(status?.faults.drop_messages);
+  if (status) card.querySelectorAll(".follow").forEach((element) => { element.hidden = !status.follow; });
+  show($(".lag", card), status?.follow ? `${duration(status.follow.lag_ns / 1e6)}${status.follow.leading ? ", leads" : ""}` : "–");
   const badge = $(".badge", card);
   if (!status) show(badge, "down", "bad");
   else if (behind) show(badge, "behind", "warn");
   else if (status.faults.redis !== "up") show(badge, "no Redis", "warn");
   else if (status.faults.drop_messages) show(badge, "no messages", "warn");
+  else if (status.follow?.lag_ns > BOUND_NS) show(badge, "log behind", "warn");
   else if (status.degraded) show(badge, "degraded", "warn");
   else show(badge, "healthy", "good");
 }

@@ -14,11 +14,14 @@ const CHARTS = [
   { title: "Read latency", format: duration, least: 1, series: { p99: "p99 on the slowest node" } },
   { title: "Propagation delay", format: duration, least: 1, series: { propagation: "Slowest message" } },
   { title: "Redis calls, a second", format: count, least: 10, series: { calls: "Calls", errors: "Failed" } },
+  { title: "Follower’s lag behind the database", format: duration, least: 1000, optional: true, series: { lag: "On the slowest node" } },
 ];
 
 const figures = CHARTS.map((chart) => {
   const figure = document.querySelector("#chart").content.firstElementChild.cloneNode(true);
   figure.querySelector("h3").textContent = chart.title;
+  figure.classList.toggle("wide", Boolean(chart.optional));
+  figure.hidden = Boolean(chart.optional);
   return document.querySelector("#charts").appendChild(figure);
 });
 
@@ -35,6 +38,7 @@ export function record(statuses) {
       const values = statuses.filter((s) => s[field].count > 0).map((s) => s[field][quantile] / 1e6);
       return values.length ? Math.max(...values) : null;
     };
+    const lags = statuses.filter((s) => s.follow).map((s) => s.follow.lag_ns / 1e6);
     samples = samples.filter((s) => now - s.at <= SPAN_MS);
     samples.push({
       at: now,
@@ -42,6 +46,7 @@ export function record(statuses) {
       local: rate("local_hits"), redis: rate("redis_hits"), database: rate("database_reads"),
       calls: rate("redis_calls"), errors: rate("redis_errors"),
       p99: worst("reads", "p99_ns"), propagation: worst("propagation", "max_ns"),
+      lag: lags.length ? Math.max(...lags) : null,
     });
   }
   previous = { at: now, byID: new Map(statuses.map((s) => [s.id, s])) };
@@ -63,6 +68,7 @@ function path(className, d) {
 
 function draw(chart, figure, now) {
   const keys = Object.keys(chart.series);
+  figure.hidden = Boolean(chart.optional) && samples.every((s) => s[keys[0]] === null);
   const sum = (sample, n) => keys.slice(0, n).reduce((total, key) => total + sample[key], 0);
   const heights = samples.flatMap((s) => chart.stacked ? sum(s, keys.length) : keys.map((key) => s[key] ?? 0));
   const top = roundUp(Math.max(chart.least, ...heights));
