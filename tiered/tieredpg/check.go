@@ -76,7 +76,7 @@ func (s *source) Check(ctx context.Context, spec dblog.Spec) (dblog.Findings, er
 		if err != nil || len(found) == 0 {
 			return findings, err
 		}
-		if !s.options.Create {
+		if !s.create {
 			return dblog.Findings{}, found.err()
 		}
 		// Nothing is created while anything else is wrong. Above all, publishing a table

@@ -2,6 +2,7 @@ package tieredpg
 
 import (
 	"context"
+	"fmt"
 	"net/url"
 	"strings"
 	"sync"
@@ -268,6 +269,6 @@ func TestBadURLsAreExplainedWithoutTheirPassword(t *testing.T) {
 	} {
 		_, err := New(Options{URL: text}).Check(context.Background(), dblog.Spec{Name: "shop"})
 		require.ErrorContains(t, err, want, text)
-		assert.NotContains(t, err.Error(), "s3cret")
+		assert.NotContains(t, fmt.Sprint(err, New(Options{URL: text})), "s3cret")
 	}
 }

@@ -40,10 +40,14 @@ type Options struct {
 
 // New returns a database for [follow.Options]. It does not connect, and mistakes in
 // the options are reported by [follow.Start].
-func New(options Options) follow.Source { return &source{options: options} }
+func New(options Options) follow.Source {
+	return &source{url: func() string { return options.URL }, create: options.Create}
+}
 
 type source struct {
-	options Options
+	url    func() string // printing a source must not show the password
+	create bool
+
 	// server identifies the run of the server that took the latest connection. A stream
 	// from any other is reading a primary that has been replaced.
 	server atomic.Pointer[string]
@@ -67,7 +71,7 @@ var settings = map[string]string{
 
 // config reads the URL anew, and so any password or certificate file that it names.
 func (s *source) config(spec dblog.Spec) (*pgx.ConnConfig, error) {
-	config, err := parseURL(s.options.URL)
+	config, err := parseURL(s.url())
 	if err != nil {
 		return nil, fmt.Errorf("tieredpg: Options.URL %w", err)
 	}
