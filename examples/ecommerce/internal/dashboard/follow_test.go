@@ -1,7 +1,6 @@
 package dashboard_test
 
 import (
-	"path/filepath"
 	"testing"
 	"time"
 
@@ -32,9 +31,6 @@ func TestAVisitorWatchesTheLogBeingFollowed(t *testing.T) {
 	require.NoError(t, err)
 	b.await("#node-2 .badge", "healthy")
 
-	if *screenshots != "" {
-		b.screenshot(filepath.Join(*screenshots, "dashboard-follow.png"), 1280, 1)
-	}
 	b.do(chromedp.EmulateViewport(320, 640))
 	assert.True(t, evaluate[bool](b, `document.documentElement.scrollWidth <= document.documentElement.clientWidth`), "it scrolls sideways on a phone")
 	assert.Empty(t, b.consoleErrors())
