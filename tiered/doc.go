@@ -9,8 +9,9 @@
 // reads come from the database within the same bound, and writes are replayed
 // when it returns.
 //
-// Database changes that nobody reports are bounded only by the TTL. The other
-// limits are in docs/consistency.md.
+// Database changes that nobody reports are bounded only by the TTL, unless package
+// follow reads them from the database's log. With that and Consistency.FromCommit,
+// the bound counts from the commit. The other limits are in docs/consistency.md.
 //
 // # Reading
 //

@@ -254,6 +254,11 @@ func cached[K comparable](s site, c *tiered.Cache[K, string], key K, want string
 	}, "the value is cached")
 }
 
+func (s site) confirmed(checkpoint string) {
+	s.Helper()
+	s.eventually(func() (ok bool) { s.db.with(func() { ok = s.db.confirms == checkpoint }); return ok }, "the checkpoint is confirmed")
+}
+
 func (s site) healthy(c *cache) {
 	s.Helper()
 	s.eventually(func() bool { return !c.Health().Degraded }, "the cache is healthy")

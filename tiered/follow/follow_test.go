@@ -60,7 +60,7 @@ func TestNextLeaderCatchesUpFromTheCheckpoint(t *testing.T) {
 	s := newSite(t)
 	c, first := s.node()
 	s.db.set(2, "two")
-	s.eventually(func() (ok bool) { s.db.with(func() { ok = s.db.confirms == "1" }); return ok }, "the checkpoint is confirmed")
+	s.confirmed("1")
 	cached(s, c, 1, "old")
 	first.Close()
 	s.db.set(1, "new")
@@ -192,7 +192,7 @@ func TestDeployThatAddsARuleTakesTheLeadAndClearsOnlyItsCache(t *testing.T) {
 	prices := s.cache(named("price"))
 	cached(s, prices, 1, "old")
 	s.db.commit(changeOf("prices", 1), 1, "new")()
-	s.eventually(func() (ok bool) { s.db.with(func() { ok = s.db.confirms == "1" }); return ok }, "the old leader passes the change")
+	s.confirmed("1")
 
 	items := s.cache()
 	young := s.follow(follow.Tables{"items": {follow.Key(items, "id")}, "prices": {follow.Key(prices, "id")}})

@@ -21,10 +21,10 @@ type Findings struct {
 	Columns [][]Column
 	// Warnings are troubles that need a person soon and do not stop the following,
 	// such as a slot that holds much of the disk. Each says what to do. They make the
-	// caches' Health degraded, and are logged when their text changes.
+	// caches' Health degraded, and are logged when they first appear.
 	Warnings []string
 	// Notices are risks that the user may have chosen, such as a slot with no limit on
-	// its size. They are logged as Warnings are, and leave Health alone.
+	// its size. Each node logs them at start, and they leave Health alone.
 	Notices []string
 }
 

@@ -26,12 +26,16 @@ type node struct {
 }
 
 // script runs events on a node that has had its first heartbeat, at seq 1.
-func script(t *testing.T, events func(n node)) {
+func script(t *testing.T, events func(n node), tweaks ...func(*state.Config)) {
 	synctest.Test(t, func(t *testing.T) {
-		s, err := state.New(state.Config{
+		cfg := state.Config{
 			MaxEntries: 100, Bound: bound, StaleOnError: time.Hour, FirstContact: bound,
 			Redis: reachable{}, Partitions: 1, MaxDeferred: 2, WakeSweep: tasks.NewSignal(),
-		})
+		}
+		for _, tweak := range tweaks {
+			tweak(&cfg)
+		}
+		s, err := state.New(cfg)
 		require.NoError(t, err)
 		defer s.Close()
 		n := node{t, s}
