@@ -106,7 +106,11 @@ func (r *run) check() {
 func (r *run) keepReading(ctx context.Context, node int, name string, read reading) {
 	var reads []history.Read
 	hits := 0
-	for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
+	pause := bound / 20
+	if name == "checked" { // each is a script, and the checker must not swamp a Redis on a busy machine
+		pause = bound / 4
+	}
+	for ; ctx.Err() == nil; time.Sleep(pause) {
 		for id := range keys {
 			start := r.now()
 			text, source, err := read(ctx, int64(id))
@@ -133,7 +137,7 @@ func (r *run) keepWriting(ctx context.Context, id int) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(time.Duration(random.Int64N(int64(id*id+1) * int64(bound) / 16))):
+		case <-time.After(time.Duration(random.Int64N(int64(id*id+8) * int64(bound) / 16))):
 		}
 		switch n := random.IntN(40); {
 		case n < 4:

@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/tiercache/tiercache/internal/testserver"
 )
 
@@ -68,7 +70,13 @@ func (r *run) injectFaults() (injected int) {
 		rounds = 3
 	}
 	heal := func() {
-		r.eventually("every cache to be healthy", func() bool { return r.fleets[0].healthy() && r.fleets[1].healthy() })
+		deadline := time.Now().Add(patience)
+		for _, f := range r.fleets {
+			for problems := f.problems(); problems != nil; problems = f.problems() {
+				require.True(r.t, time.Now().Before(deadline), "the caches stay degraded: %q", problems)
+				time.Sleep(20 * time.Millisecond)
+			}
+		}
 		time.Sleep(bound + bound/4)
 	}
 	for range rounds {

@@ -34,7 +34,7 @@ func newFleet(db *sql.DB, client redis.UniversalClient) (*fleet, error) {
 	var problems []error
 	add := func(name string, tweak func(*options)) *tiered.Cache[int64, string] {
 		o := optionsOf(db, client, name, func(id int64) string { return fmt.Sprint("SELECT version FROM items WHERE id = ", id) })
-		o.Remote.Partitions = 4
+		o.Remote.Partitions = 2
 		tweak(&o)
 		c, err := tiered.New(o)
 		if err != nil {
@@ -95,11 +95,11 @@ func (f *fleet) close() {
 	}
 }
 
-func (f *fleet) healthy() bool {
+func (f *fleet) problems() (problems []string) {
 	for _, c := range f.caches {
-		if c.Health().Degraded {
-			return false
+		for _, problem := range c.Health().Problems {
+			problems = append(problems, c.Name()+": "+problem)
 		}
 	}
-	return true
+	return problems
 }

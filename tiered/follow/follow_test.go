@@ -202,6 +202,23 @@ func TestDeployThatAddsARuleTakesTheLeadAndClearsOnlyItsCache(t *testing.T) {
 	s.healthy(oldItems)
 }
 
+func TestNodeWithMoreRulesTakesTheLeadFromOneThatKeepsRenewingIt(t *testing.T) {
+	s := newSite(t)
+	fewer := ruleID(s)
+	items := s.cache()
+	f := s.follow(follow.Tables{"items": {follow.Key(items, "id")}, "prices": {follow.Key(items, "id")}})
+	s.eventually(func() bool { return f.Stats().Leading }, "it leads")
+
+	s.redis.HSet(recordKey, "lease", "OTHER 1", "rules", fewer)
+	beat := 1
+	s.eventually(func() bool {
+		if beat++; strings.HasPrefix(s.redis.HGet(recordKey, "lease"), "OTHER") {
+			s.redis.HSet(recordKey, "lease", "OTHER "+strconv.Itoa(beat))
+		}
+		return f.Stats().Takeovers > 1
+	}, "it takes the lead back")
+}
+
 func TestNodeWhoseRuleTheLeaderLacksKeepsTheBound(t *testing.T) {
 	s := newSite(t)
 	items, old := s.node(fromCommit)

@@ -64,7 +64,7 @@ func (n *node) progressOf(s *session) (*progress, questions) {
 // heardAsLeader follows a visit that had a lease. Found is nil if the visit failed.
 func (n *node) heardAsLeader(l *lead, v *visit, found *view) {
 	switch {
-	case found != nil && found.heldBy(l.tenure):
+	case found != nil && found.tenure() == l.tenure:
 		if n.lead == nil {
 			n.lead, l.session = l, startSession(n.source, n.mapping, n.report, found.progress, n.wake)
 			n.report.tookLead()

@@ -72,8 +72,8 @@ func (n *node) step(asks bool) {
 	}
 	n.reviewLead()
 	bid := n.lead
-	if bid == nil && n.shouldLead() {
-		bid, v.replaces = newLead(n.last.trouble), n.last.lease
+	if replaces, should := n.shouldLead(); should {
+		bid, v.replaces = newLead(n.last.trouble), replaces
 	}
 	if bid != nil {
 		n.speakAsLeader(bid, v)
@@ -97,17 +97,19 @@ func (n *node) step(asks bool) {
 	n.reportTrouble(found.trouble)
 }
 
-// shouldLead also settles which rules are applied during a deploy that changes them. A node
-// that has all of the leader's and more takes over. So does one that has just started with
-// others, but only once, so that two kinds of node do not keep taking turns.
-func (n *node) shouldLead() bool {
+// shouldLead returns the lease to take over, or the tenure of a leader that is alive.
+//
+// That settles which rules are applied during a deploy that changes them. A node that has
+// all of the leader's and more takes over. So does one that has just started with others,
+// but only once, so that two kinds of node do not keep taking turns.
+func (n *node) shouldLead() (replaces string, should bool) {
 	switch {
-	case n.last == nil || time.Now().Before(n.restUntil) || n.mapping.closedTarget() != nil:
-		return false
+	case n.lead != nil || n.last == nil || time.Now().Before(n.restUntil) || n.mapping.closedTarget() != nil:
+		return "", false
 	case n.last.vacant() || time.Since(n.unchanged) >= takeoverAfter:
-		return true
+		return n.last.lease, true
 	}
-	return !includes(n.last.rules, n.rules) && (n.newcomer || includes(n.rules, n.last.rules))
+	return n.last.tenure(), !includes(n.last.rules, n.rules) && (n.newcomer || includes(n.rules, n.last.rules))
 }
 
 // deliver hands an answer to the targets for which the leader has applied all of this node's rules.

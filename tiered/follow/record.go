@@ -69,7 +69,10 @@ const noLeader = "none"
 
 func (v *view) vacant() bool { return v.lease == "" || v.lease == noLeader }
 
-func (v *view) heldBy(tenure string) bool { return strings.HasPrefix(v.lease, tenure+" ") }
+func (v *view) tenure() string {
+	tenure, _, _ := strings.Cut(v.lease, " ")
+	return tenure
+}
 
 var errSilent = errors.New("no answer in time")
 

@@ -7,7 +7,7 @@ local recordKey, questionsKey, answersKey = KEYS[1], KEYS[2], KEYS[3]
 local node = ARGV[1]
 local question = ARGV[2] -- empty for none
 local wanted = ARGV[3] -- the lease to write, as "tenure beat"; empty unless the caller leads or means to
-local replaces = ARGV[4] -- a lease that the caller means to take over, or empty
+local replaces = ARGV[4] -- a lease that the caller means to take over, or its tenure for any beat; or empty
 local rules = ARGV[5]
 local trouble = ARGV[6]
 local progress = ARGV[7] -- empty to leave it as it is
@@ -37,7 +37,8 @@ end
 -- A call that was held up must not undo a later one, so beats only rise.
 local tenure, beat = string.match(wanted, '^(%w+) (%d+)$')
 local heldBy, heldAt = string.match(lease or '', '^(%w+) (%d+)$')
-local leads = tenure and (not lease or lease == replaces or heldBy == tenure and tonumber(heldAt) < tonumber(beat))
+local leads = tenure and (not lease or lease == replaces or heldBy == replaces
+  or heldBy == tenure and tonumber(heldAt) < tonumber(beat))
 if leads then
   call('HSET', recordKey, 'format', 1, 'lease', resigns and 'none' or wanted, 'rules', rules, 'trouble', trouble)
   call('PEXPIRE', recordKey, LIFE)
