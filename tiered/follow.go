@@ -14,6 +14,20 @@ func (c *Cache[K, V]) ownEngine() *engine.Engine {
 	return c.engine
 }
 
+func (x *Index[S, K, V]) ownEngine() *engine.Engine {
+	if x == nil {
+		return nil
+	}
+	return x.view.ids.ownEngine()
+}
+
+func (l *List[S, K, V]) ownEngine() *engine.Engine {
+	if l == nil {
+		return nil
+	}
+	return l.view.ids.ownEngine()
+}
+
 func init() {
 	engine.Of = func(target any) *engine.Engine {
 		if owner, ok := target.(engineOwner); ok {

@@ -11,8 +11,8 @@ import (
 	"github.com/tiercache/tiercache/tiered/internal/engine/config"
 )
 
-// Options configures a [Cache]. Only Name and Load are required; a zero field
-// means the default that its comment gives.
+// Options configures a [Cache]. Only Name is required; a zero field means the
+// default that its comment gives.
 type Options[K comparable, V any] struct {
 	// Name identifies the cache across nodes and starts each of its Redis keys.
 	// It is made of up to 128 ASCII letters, digits, '.', '_' and '-'.
@@ -26,6 +26,9 @@ type Options[K comparable, V any] struct {
 	// is none. Its context has the values of the first caller's, and ends after
 	// Loader.Timeout. If those may include a database transaction, see [Transact].
 	// It may read caches with that context. Its errors are not cached.
+	//
+	// Nil means LoadMany with one key. With neither, only [Cache.GetOrLoad] loads,
+	// and other reads of a key that is not cached give [ErrNotCached].
 	Load func(ctx context.Context, key K) (V, error)
 
 	// LoadMany reads several rows, and leaves out those that do not exist.
@@ -37,9 +40,10 @@ type Options[K comparable, V any] struct {
 	NotFound error
 
 	// Key names a key in Redis. Keys with the same name are the same key. It
-	// is required unless K is a string or integer type. With Redis, [New] calls it
-	// on some made-up keys, to tell this deploy's names from an earlier one's.
-	// It may panic on those.
+	// is required unless K is a string, an integer, a UUID or another array of bytes.
+	// It must depend on the key alone, since hits use the name that it gave before.
+	// With Redis, [New] calls it on some made-up keys, to tell this deploy's names
+	// from an earlier one's. It may panic on those.
 	Key func(K) string
 
 	// MaxEntries bounds the local tier by count. Zero means 10,000.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net"
 	"reflect"
+	"strings"
 	"unsafe"
 
 	"github.com/redis/go-redis/v9"
@@ -18,6 +19,8 @@ type Topology struct {
 	Cluster Cluster
 	// Sentinel says that Sentinel names the primary.
 	Sentinel bool
+	// Addr is the address in the options of a client that is no Cluster.
+	Addr string
 
 	dial func(ctx context.Context, network, addr string) (net.Conn, error) // of a Sentinel client that is no Cluster
 }
@@ -40,6 +43,12 @@ func (t Topology) AskSentinel(ctx context.Context) {
 	} else if conn, err := t.dial(ctx, "tcp", ""); err == nil { // go-redis asks only when it dials
 		_ = conn.Close() // nothing was sent on it
 	}
+}
+
+// IsShardDown reports whether MasterForKey failed only because the cluster has given up on
+// that key's primary. Older versions of go-redis have no such error, so it is known by its text.
+func IsShardDown(err error) bool {
+	return err != nil && strings.Contains(err.Error(), "a node that is not online")
 }
 
 var (
@@ -99,7 +108,7 @@ func classify(client any, typeName string) (t Topology, found bool, err error) {
 	case Cluster:
 		return Topology{Cluster: c, Sentinel: c.Options().ClusterSlots != nil}, true, nil
 	case interface{ Options() *redis.Options }:
-		return Topology{Sentinel: c.Options().Addr == "FailoverClient", dial: c.Options().Dialer}, true, nil
+		return Topology{Sentinel: c.Options().Addr == "FailoverClient", Addr: c.Options().Addr, dial: c.Options().Dialer}, true, nil
 	}
 	return t, false, nil
 }

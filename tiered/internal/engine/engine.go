@@ -50,6 +50,8 @@ type Engine struct {
 	store   *remote.Store         // nil without Redis
 	filter  *upkeep.FilterBuilder // nil without a filter
 	onClose []func()              // these undo the connection to Redis, last first
+
+	attachments attachments
 }
 
 // Of returns the engine of a cache, an index or a list, or nil. Package tiered sets it.
@@ -67,6 +69,8 @@ func New(cfg *config.Config) (*Engine, error) {
 	e := &Engine{Config: cfg, Report: report.New(cfg.Name, cfg.Logger, cfg.Observers), tasks: tasks.NewGroup()}
 	wake := tasks.NewWakeups()
 	watcher := &watch.Watcher{Config: cfg, Report: e.Report, Tasks: e.tasks, Wake: wake}
+	e.Watch = watcher
+	supervisor := supervisorFor(cfg)
 	if err := e.build(watcher, wake); err != nil {
 		e.tasks.Stop()
 		e.disconnect()
@@ -82,6 +86,9 @@ func New(cfg *config.Config) (*Engine, error) {
 		e.tasks.Go(e.Writer.Replay)
 		e.onClose = append(e.onClose, watcher.Start())
 	}
+	if supervisor != nil {
+		supervisor.Adopt(e)
+	}
 	return e, nil
 }
 
@@ -92,7 +99,8 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 		MaxEntries: cfg.MaxEntries, MaxBytes: cfg.MaxBytes, IntegerKeyBits: cfg.IntegerKeyBits(), ValueSize: int64(cfg.ValueType.Size()),
 		Bound: cfg.MaxStaleness, HotTTL: cfg.Values.HotTTL, StaleOnError: cfg.Loader.StaleOnError, ReplicaLag: cfg.Consistency.ReplicaLag,
 		OffHeapBytes: cfg.OffHeapBytes, FirstContact: max(cfg.MaxStaleness, 2*watch.FirstContact),
-		Partitions: 1, MaxDeferred: cfg.Remote.MaxDeferred, WakeSweep: wake.Sweep, FromCommit: cfg.Consistency.FromCommit,
+		HashesNames: cfg.HasKeyFunc, FromCommit: cfg.Consistency.FromCommit,
+		Partitions: 1, MaxDeferred: cfg.Remote.MaxDeferred, WakeSweep: wake.Sweep,
 	}
 	if cfg.Redis != nil {
 		if err := e.connect(watcher); err != nil {
@@ -109,11 +117,12 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 	if e.State, err = state.New(stateConfig); err != nil {
 		return fmt.Errorf("tiered: Options.MaxEntries, Options.MaxBytes or Options.OffHeapBytes: %w", err)
 	}
-	watcher.State, e.Watch = e.State, watcher
+	watcher.State = e.State
 
 	e.loader = loader.New(e.tasks.Context(), cfg, e.State, e.Report)
 	e.values = values.NewPreparer(cfg, e.State, e.Report)
 	e.Writer = &write.Writer{Config: cfg, State: e.State, Store: e.store, Values: e.values, Report: e.Report, Tasks: e.tasks, Wake: wake}
+	e.Writer.Dependents = func() []write.Dependent { return e.attachments.load().dependents }
 	watcher.Unsent = e.Writer.Unsent
 	e.Reader = &read.Reader{
 		Config: cfg, State: e.State, Store: e.store, Loader: e.loader, Values: e.values, Report: e.Report, Tasks: e.tasks, Wake: wake,
@@ -142,7 +151,7 @@ func (e *Engine) connect(watcher *watch.Watcher) error {
 	if err != nil {
 		return errs.Option("Redis", err)
 	}
-	valueSchema := schema.Of(cfg.ValueType, cfg.Values.Codec.Name(), cfg.Values.Tags != nil)
+	valueSchema := schema.For(cfg.ValueType, cfg.Values.TypedCodec, cfg.Values.Codec.Name(), cfg.Values.Tags != nil)
 	conflicts, unregister := conn.register(cacheID{cfg.Name, valueSchema, cfg.LoadID})
 	if conflicts {
 		e.Report.SharedName()
@@ -169,12 +178,13 @@ func (e *Engine) Close() error {
 	}
 	e.State.Close()
 	e.tasks.Wait(closeWait)
+	attachedErr := e.closeAttached() // only now, since the writes under way go on to them
 	if e.store == nil {
-		return nil
+		return attachedErr
 	}
 	defer e.disconnect()
 	defer e.store.Leave()
-	return e.Writer.Flush()
+	return errs.Both(e.Writer.Flush(), attachedErr)
 }
 
 func (e *Engine) disconnect() {

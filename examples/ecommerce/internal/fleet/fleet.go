@@ -20,8 +20,8 @@ import (
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/database"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/embedded"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/faults"
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/redisconn"
 	"github.com/tiercache/tiercache/examples/ecommerce/shop"
+	"github.com/tiercache/tiercache/internal/redisconn"
 	"github.com/tiercache/tiercache/tiered"
 	"github.com/tiercache/tiercache/tiered/tieredprom"
 )
@@ -128,7 +128,11 @@ func (f *Fleet) addNode(ctx context.Context, config Config, target *redisconn.Ta
 	options.Remote.LeaseWait = cmp.Or(config.RedisBudget, options.Remote.LeaseWait)
 	options.Loader.MaxPerSecond = cmp.Or(config.LoadsPerSecond, options.Loader.MaxPerSecond)
 	options.Consistency.FromCommit = config.Follow
-	options.Observers = []tiered.Observer{{Event: func(e tiered.Event) {
+	arrivals, err := newArrivals(ctx, f.Repo, options.Name)
+	if err != nil {
+		return fmt.Errorf("-db: %w", err)
+	}
+	options.Observers = []tiered.Observer{{Event: arrivals.observe}, {Event: func(e tiered.Event) {
 		if e.Kind == tiered.EventMessage {
 			n.Propagation.Record(e.Duration)
 		}
@@ -148,7 +152,11 @@ func (f *Fleet) addNode(ctx context.Context, config Config, target *redisconn.Ta
 		return err
 	}
 	f.closers = append(f.closers, cache.Close)
-	catalog := shop.Catalog{Repo: f.Repo, Cache: cache}
+	catalog, err := shop.NewCatalog(f.Repo, cache)
+	if err != nil {
+		return err
+	}
+	f.closers = append(f.closers, arrivals.start(catalog, log))
 	n.Repo, n.Catalog, n.Cache = f.Repo, catalog, cache
 	n.Routes = func(mux *http.ServeMux) { shop.Routes(mux, catalog, log) }
 	f.Nodes = append(f.Nodes, n)

@@ -27,6 +27,8 @@ type Config struct {
 	OffHeapBytes int64 // zero for no off-heap tier
 	// IntegerKeyBits is the width of integer keys, or zero if entries are indexed by name.
 	IntegerKeyBits int
+	// HashesNames is set for keys that a function names, whose hits come by [State.HitByHash].
+	HashesNames bool
 	// ValueSize is the size of the value type, without what it points to.
 	ValueSize int64
 
@@ -150,6 +152,9 @@ func (s *State) Now() versioning.Instant { return time.Since(s.born) }
 
 // Instant returns the reading of the node's clock at a time.
 func (s *State) Instant(t time.Time) versioning.Instant { return t.Sub(s.born) }
+
+// Time undoes Instant.
+func (s *State) Time(at versioning.Instant) time.Time { return s.born.Add(at) }
 
 // Partitions returns the partition count, which is 1 without Redis.
 func (s *State) Partitions() int { return len(s.parts) }

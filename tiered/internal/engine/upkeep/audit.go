@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tiercache/tiercache/internal/loads"
+	"github.com/tiercache/tiercache/internal/lossless"
 	"github.com/tiercache/tiercache/tiered/internal/engine/config"
 	"github.com/tiercache/tiercache/tiered/internal/engine/loader"
 	"github.com/tiercache/tiercache/tiered/internal/engine/read"
@@ -74,7 +75,7 @@ func (a *Auditor) audit(ctx context.Context, e *state.Entry) {
 		return
 	}
 	var out [1]state.Outcome
-	if a.Reader.Read(ctx, []state.Key{e.Key}, read.CachedOnly, out[:]) != nil {
+	if a.Reader.Read(ctx, []state.Key{e.Key}, read.Terms{Mode: read.CachedOnly}, out[:]) != nil {
 		return
 	}
 	if served := out[0].Entry; served != nil && served.Version == e.Version && a.equal(e.Value, served.Value) {
@@ -85,7 +86,7 @@ func (a *Auditor) audit(ctx context.Context, e *state.Entry) {
 func (a *Auditor) differs(ctx context.Context, e *state.Entry) bool {
 	var group loads.Group
 	defer group.End()
-	row := a.Loader.Load(ctx, &group, []state.Key{e.Key}, false)[0]
+	row := a.Loader.Load(ctx, &group, []state.Key{e.Key}, a.Config.Load)[0]
 	return row.Err == nil && !a.equal(e.Value, row.Value)
 }
 
@@ -96,6 +97,14 @@ func (a *Auditor) differs(ctx context.Context, e *state.Entry) bool {
 func (a *Auditor) equal(cached, loaded state.Value) bool {
 	if cached == nil || loaded == nil {
 		return cached == loaded
+	}
+	if judge, ok := a.Config.Values.TypedCodec.(lossless.Judge); ok {
+		differs := false
+		_ = loads.Guard("tiered: the codec", func() error {
+			differs = judge.Difference(loaded.Reflect(), cached.Reflect()) != ""
+			return nil
+		})
+		return !differs
 	}
 	same := deepEqual(cached, loaded)
 	if same || !a.Config.Decodes() {

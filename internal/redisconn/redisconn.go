@@ -1,4 +1,4 @@
-// Package redisconn makes Redis clients from the -redis URL.
+// Package redisconn makes Redis clients from the -redis URL of our commands.
 package redisconn
 
 import (
@@ -15,7 +15,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/connurl"
+	"github.com/tiercache/tiercache/internal/connurl"
 )
 
 // Dial opens a connection to a Redis server.

@@ -102,7 +102,7 @@ func TestWritesDeferredInAnOutageArriveByTheEndOfIt(t *testing.T) {
 	require.Zero(t, c.Nodes[1].Stats().Gaps)
 }
 
-func TestSettleWithoutRedisWaitsOutTheBound(t *testing.T) {
+func TestSettleWithoutRedisShowsDeferredWrites(t *testing.T) {
 	c, row := start(t, options{MaxStaleness: time.Second})
 	expectEverywhere(t, c, 0)
 	c.StopRedis()
@@ -139,11 +139,11 @@ func (r recorder) Fatalf(format string, args ...any) {
 }
 
 func TestBadInputFailsTheTest(t *testing.T) {
-	for nodes, cause := range []string{"at least 1 node", "Options.Load is required"} {
+	for nodes, cause := range []string{"at least 1 node", "Options.Name must"} {
 		r := recorder{t, make(chan string)}
 		go func() {
 			defer close(r.failure)
-			tieredtest.New(r, nodes, options{Name: "test"})
+			tieredtest.New(r, nodes, options{Name: "a b"})
 		}()
 		require.Contains(t, <-r.failure, cause)
 	}
