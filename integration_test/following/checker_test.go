@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -56,15 +57,17 @@ type run struct {
 
 	mu    sync.Mutex
 	reads map[string][][]history.Read // by reading
-	hits  map[string]int
 }
 
 func (r *run) now() history.Time { return time.Since(r.began) }
 
+func (r *run) problems() []string { return append(r.fleets[0].problems(), r.fleets[1].problems()...) }
+
 func (r *run) check() {
 	t := r.t
 	t.Logf("seed %d", r.seed)
-	r.reads, r.hits = map[string][][]history.Read{}, map[string]int{}
+	r.reads = map[string][][]history.Read{}
+	hitsOf := map[string]*atomic.Int64{}
 	r.exec("DELETE FROM items")
 	for id := range keys {
 		r.write(id, false, nil)
@@ -82,13 +85,23 @@ func (r *run) check() {
 		r.follow(f.tables)
 		r.fleets = append(r.fleets, f)
 		for name, read := range f.readings {
-			workers.Go(func() { r.keepReading(ctx, node, name, read) })
+			hits := cmp.Or(hitsOf[name], new(atomic.Int64))
+			hitsOf[name] = hits
+			workers.Go(func() { r.keepReading(ctx, node, name, read, hits) })
 		}
 	}
+	writing, stopWriting := context.WithCancel(ctx)
+	defer stopWriting()
 	for id := range keys {
-		workers.Go(func() { r.keepWriting(ctx, id) })
+		workers.Go(func() { r.keepWriting(writing, id) })
 	}
 	injected := r.injectFaults()
+	stopWriting()
+	// Reading only from the database would keep the bound too, so the hits must come back.
+	for name, hits := range hitsOf {
+		before := hits.Load()
+		r.eventually("hits for "+name, func() bool { return hits.Load() > before })
+	}
 	stop()
 	workers.Wait()
 
@@ -97,20 +110,18 @@ func (r *run) check() {
 		h := history.History{Bound: bound, Writes: r.writes[:], Reads: reads}
 		violations := h.Check()
 		assert.Empty(t, violations[:min(len(violations), 3)], "%s: %d violations", name, len(violations))
-		assert.Positive(t, r.hits[name], "%s: no read was a hit", name)
-		total, hits = total+len(slices.Concat(reads...)), hits+r.hits[name]
+		total, hits = total+len(slices.Concat(reads...)), hits+int(hitsOf[name].Load())
 	}
 	t.Logf("%d reads, of which %d hits, %d commits and %d faults", total, hits, len(slices.Concat(r.writes[:]...)), injected)
 }
 
-func (r *run) keepReading(ctx context.Context, node int, name string, read reading) {
+func (r *run) keepReading(ctx context.Context, node int, name string, read reading, hits *atomic.Int64) {
 	var reads []history.Read
-	hits := 0
 	pause := bound / 20
 	if name == "checked" { // each is a script, and the checker must not swamp a Redis on a busy machine
 		pause = bound / 4
 	}
-	for ; ctx.Err() == nil; time.Sleep(pause) {
+	for began := time.Now(); ctx.Err() == nil; began = time.Now() {
 		for id := range keys {
 			start := r.now()
 			text, source, err := read(ctx, int64(id))
@@ -120,13 +131,14 @@ func (r *run) keepReading(ctx context.Context, node int, name string, read readi
 			version, _ := strconv.Atoi(text) // a missing row gives history.Missing
 			reads = append(reads, history.Read{Start: start, End: r.now(), Version: int32(version), Key: uint16(id), Node: uint8(node)})
 			if source == tiered.SourceLocal || source == tiered.SourceRedis {
-				hits++
+				hits.Add(1)
 			}
 		}
+		time.Sleep(min(pause+2*time.Since(began), 2*bound))
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.reads[name], r.hits[name] = append(r.reads[name], reads), r.hits[name]+hits
+	r.reads[name] = append(r.reads[name], reads)
 }
 
 // keepWriting changes the first keys often. It leaves the last ones alone for several

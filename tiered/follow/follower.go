@@ -53,7 +53,7 @@ func Start(ctx context.Context, opts Options) (*Follower, error) {
 
 	life, stop := context.WithCancel(context.Background())
 	f := &Follower{mapping: m, report: report, stop: stop, done: make(chan struct{})}
-	n.unchanged = time.Now()
+	n.reachedAt, n.unchanged = time.Now(), time.Now()
 	go func() {
 		defer close(f.done)
 		defer m.closeFeeds()

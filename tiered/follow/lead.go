@@ -11,12 +11,11 @@ import (
 
 // A lead is one spell of a node's as the leader.
 type lead struct {
-	tenure    string
-	beat      uint64
-	session   *session // nil until the lease is won
-	trouble   string   // for all nodes to show
-	renewedAt time.Time
-	forgotAt  time.Time
+	tenure   string
+	beat     uint64
+	session  *session // nil until the lease is won
+	trouble  string   // for all nodes to show
+	forgotAt time.Time
 }
 
 // forgetEvery is the time between clean-ups of the answers.
@@ -69,7 +68,6 @@ func (n *node) heardAsLeader(l *lead, v *visit, found *view) {
 			n.lead, l.session = l, startSession(n.source, n.mapping, n.report, found.progress, n.wake)
 			n.report.tookLead()
 		}
-		l.renewedAt = time.Now()
 		l.session.rounds.ask(found.asked)
 		if v.progress != nil {
 			l.session.checkpointStored(v.progress.Checkpoint)
@@ -77,7 +75,7 @@ func (n *node) heardAsLeader(l *lead, v *visit, found *view) {
 	case n.lead == nil: // another node was quicker
 	case found != nil:
 		n.stepDown("another node has taken it")
-	case time.Since(l.renewedAt) >= takeoverAfter:
+	case time.Since(n.reachedAt) >= takeoverAfter:
 		// Others may reach Redis, and the database may allow only one reader.
 		n.stepDown("Redis cannot be reached")
 	}

@@ -31,6 +31,7 @@ type node struct {
 	lead *lead // nil unless this node leads
 
 	last      *view     // from the last visit, or nil if that failed
+	reachedAt time.Time // when a visit last succeeded
 	unchanged time.Time // since when every visit has found last.lease
 	restUntil time.Time // after a failure as the leader, others get their turn first
 	newcomer  bool      // it has neither led nor seen a leader with all of its rules
@@ -89,9 +90,12 @@ func (n *node) step(asks bool) {
 	}
 	if err != nil {
 		n.report.errors.Add(1)
-		n.reportTrouble(fmt.Sprintf("its record in Redis cannot be reached: %v", err))
+		if time.Since(n.reachedAt) >= takeoverAfter { // one slow call is not worth a report
+			n.reportTrouble(fmt.Sprintf("its record in Redis cannot be reached: %v", err))
+		}
 		return
 	}
+	n.reachedAt = time.Now()
 	n.newcomer = n.newcomer && !includes(found.rules, n.rules)
 	n.deliver(found)
 	n.reportTrouble(found.trouble)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tiercache/tiercache/tiered"
 	"github.com/tiercache/tiercache/tiered/follow"
+	"github.com/tiercache/tiercache/tiered/internal/dblog"
 )
 
 func (s site) stall(on bool) { s.db.with(func() { s.db.stalled = on }) }
@@ -135,4 +136,53 @@ func TestCacheOfTwoDatabasesWaitsForBoth(t *testing.T) {
 func TestFromCommitNeedsRedis(t *testing.T) {
 	_, err := tiered.New(options{Name: "item", Load: new(database).load, Consistency: tiered.ConsistencyOptions{FromCommit: true}})
 	assert.ErrorContains(t, err, "Consistency.FromCommit needs Options.Redis")
+}
+
+func TestIndexAndListKeepTheBoundWhileTheLeaderIsBehind(t *testing.T) {
+	s := newSite(t)
+	s.db.types = map[string]dblog.Column{"value": {Type: dblog.Text}}
+	c, same := s.cache(fromCommit), func(v string) string { return v }
+	idsOf := func(ctx context.Context, value string) (ids []int, err error) {
+		for id := range 4 {
+			if v, _ := s.db.load(ctx, id); v == value {
+				ids = append(ids, id)
+			}
+		}
+		return ids, nil
+	}
+	list, err := tiered.NewList(c, tiered.ListOptions[string, int, string]{Name: "all", Of: same, Load: idsOf})
+	require.NoError(t, err)
+	index, err := tiered.NewIndex(c, tiered.IndexOptions[string, int, string]{
+		Name: "first", Of: same, Load: func(ctx context.Context, value string) (int, error) {
+			if ids, _ := idsOf(ctx, value); ids != nil {
+				return ids[0], nil
+			}
+			return 0, tiered.ErrNotFound
+		},
+	})
+	require.NoError(t, err)
+	s.follow(follow.Tables{"items": {follow.Key(c, "id"), follow.Key(list, "value"), follow.Key(index, "value")}})
+	read := func() (rows []string, first string) {
+		rows, _ = list.Get(t.Context(), "new")
+		first, _ = index.Get(t.Context(), "new")
+		return rows, first
+	}
+	settle := func() {
+		s.healthy(c)
+		for committed := time.Now(); time.Since(committed) < 2*bound; time.Sleep(bound / 10) {
+			read()
+		}
+	}
+	settle()
+
+	s.stall(true)
+	s.db.commit(entry{table: "items", images: []row{{"id": "3", "value": "new"}}}, 3, "new")()
+	time.Sleep(bound)
+	for _, stalled := range []bool{true, false} {
+		if s.stall(stalled); !stalled {
+			settle()
+		}
+		rows, first := read()
+		assert.Equal(t, []string{"new", "new"}, append(rows, first), "stalled: %v", stalled)
+	}
 }
