@@ -35,7 +35,7 @@ func kinds() []kind {
 
 func binlog(start func(testing.TB, ...string) *testserver.Database) func(testing.TB) (*sql.DB, func() follow.Source) {
 	return func(tb testing.TB) (*sql.DB, func() follow.Source) {
-		server := start(tb, "--innodb-log-file-size=96M") // MariaDB's default
+		server := start(tb, "--loose-innodb-log-file-size=96M") // MariaDB's default, which testserver lowers
 		_, err := open(tb, "mysql", server.DSN("")).Exec("CREATE DATABASE shop")
 		require.NoError(tb, err)
 		dsn := server.DSN("shop")
