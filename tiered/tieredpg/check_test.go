@@ -223,7 +223,7 @@ func slotSizeIsAnnounced(r *rig) {
 	assert.Contains(r, warnings[0], "keeps over 4096 MiB of the log, and nothing limits it")
 }
 
-func TestDefaultServerIsMendedAndFollowedThroughACrash(t *testing.T) {
+func TestDefaultServerIsMendedAndACrashIsNotResumed(t *testing.T) {
 	t.Parallel()
 	server := testserver.StartPostgres(t)
 	r := newRig(t, server)
@@ -238,7 +238,8 @@ func TestDefaultServerIsMendedAndFollowedThroughACrash(t *testing.T) {
 
 	first := r.follow("items id")
 	first.expect()
-	r.exec(`INSERT INTO items VALUES (1)`)
+	// A loader can read this row, and the crash can then undo it.
+	r.exec(`SET synchronous_commit = off`, `INSERT INTO items VALUES (1)`)
 	server.Restart()
 	r.conn = r.connect()
 	_, err = first.tryCatchUp()
@@ -249,8 +250,9 @@ func TestDefaultServerIsMendedAndFollowedThroughACrash(t *testing.T) {
 	assert.ErrorIs(t, err, errOtherServer)
 
 	second := r.open(first.stop())
-	assert.True(t, second.resumed)
-	second.expect("items: 1")
+	assert.False(t, second.resumed)
+	r.exec(`INSERT INTO items VALUES (2)`)
+	second.expect("items: 2")
 }
 
 func TestBadURLsAreExplainedWithoutTheirPassword(t *testing.T) {

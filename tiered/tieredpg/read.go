@@ -112,7 +112,7 @@ func (r *reader) apply(message pglogrepl.Message) error {
 		versions := r.reportNews()
 		r.stream.delivered.Store(uint64(r.current.lsn))
 		return r.sink.Commit(dblog.Commit{Offset: uint64(r.current.lsn), ID: uint64(r.current.xid),
-			Checkpoint: checkpoint{r.current, versions}.String()})
+			Checkpoint: checkpoint{r.current, r.stream.recovery, versions}.String()})
 	}
 	return nil
 }

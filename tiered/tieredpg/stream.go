@@ -36,8 +36,9 @@ type stream struct {
 	log, marker, waiter *pgx.Conn
 	watcher             *watcher
 
-	start   anchor // only its lsn, unless resumed
-	resumed bool
+	start    anchor // only its lsn, unless resumed
+	resumed  bool
+	recovery int64 // as in a checkpoint
 
 	delivered atomic.Uint64 // the LSN of the last commit that the sink has had
 	confirmed atomic.Uint64 // how far the slot may move; 0 leaves it alone
@@ -56,6 +57,13 @@ func (s *source) Open(ctx context.Context, spec dblog.Spec, checkpoint string) (
 	return opened, opened.resumed, nil
 }
 
+// positionQuery takes the time of the last crash from the statistics, which a recovery
+// resets and a clean restart keeps. The postmaster's start time would miss the crash of one backend.
+const positionQuery = `SELECT (pg_current_wal_flush_lsn() - '0/0')::bigint,
+	coalesce((SELECT confirmed_flush_lsn - '0/0' FROM pg_replication_slots WHERE slot_name = $1), 0)::bigint,
+	(extract(epoch FROM coalesce(stats_reset, pg_postmaster_start_time())) * 1000000)::bigint,
+	current_setting('synchronous_standby_names') FROM pg_stat_archiver`
+
 func (s *stream) open(ctx context.Context, spec dblog.Spec, text string) error {
 	if err := s.connect(ctx, spec); err != nil {
 		return err
@@ -63,16 +71,14 @@ func (s *stream) open(ctx context.Context, spec dblog.Spec, text string) error {
 	name := objectName(spec)
 	var end, slot uint64
 	var standbys string
-	if err := queryRow(ctx, s.marker, `SELECT (pg_current_wal_flush_lsn() - '0/0')::bigint, current_setting('synchronous_standby_names'),
-		coalesce((SELECT confirmed_flush_lsn - '0/0' FROM pg_replication_slots WHERE slot_name = $1), 0)::bigint`,
-		[]any{name}, &end, &standbys, &slot); err != nil {
+	if err := queryRow(ctx, s.marker, positionQuery, []any{name}, &end, &slot, &s.recovery, &standbys); err != nil {
 		return fmt.Errorf("reading the slot's position: %w", err)
 	}
 	if err := standbyFaults(standbys, name).err(); err != nil {
 		return err
 	}
 	from, ok := parseCheckpoint(text)
-	if s.resumed = ok && slot <= uint64(from.lsn) && uint64(from.lsn) < end; !s.resumed {
+	if s.resumed = ok && from.recovery == s.recovery && slot <= uint64(from.lsn) && uint64(from.lsn) < end; !s.resumed {
 		from = checkpoint{anchor: anchor{lsn: pglogrepl.LSN(end)}}
 	}
 	s.start = from.anchor

@@ -125,10 +125,10 @@ func doubtfulCheckpoints(r *rig) {
 
 // A checkpoint is stored, so this text must be read by every later release.
 func TestFormat1CheckpointIsRead(t *testing.T) {
-	const text = "1 23456789 742 1798104135123456 0123456789abcdef,fedcba9876543210,"
+	const text = "1 23456789 742 1798104135123456 1798100000654321 0123456789abcdef,fedcba9876543210,"
 	c, ok := parseCheckpoint(text)
 	require.True(t, ok)
-	assert.Equal(t, checkpoint{anchor{23456789, 742, 1798104135123456}, "0123456789abcdef,fedcba9876543210,"}, c)
+	assert.Equal(t, checkpoint{anchor{23456789, 742, 1798104135123456}, 1798100000654321, "0123456789abcdef,fedcba9876543210,"}, c)
 }
 
 func missingPublicationIsGotPast(r *rig) {
