@@ -254,6 +254,15 @@ func cached[K comparable](s site, c *tiered.Cache[K, string], key K, want string
 	}, "the value is cached")
 }
 
+// keepsReading requires a value for id 1 over several heartbeats.
+func (s site) keepsReading(c *cache, want string) {
+	s.Helper()
+	for range 30 {
+		require.Equal(s, want, s.get(c, 1))
+		time.Sleep(bound / 10)
+	}
+}
+
 func (s site) confirmed(checkpoint string) {
 	s.Helper()
 	s.eventually(func() (ok bool) { s.db.with(func() { ok = s.db.confirms == checkpoint }); return ok }, "the checkpoint is confirmed")

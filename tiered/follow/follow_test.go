@@ -189,14 +189,15 @@ func TestBacklogIsReadOnlyAsFastAsItIsApplied(t *testing.T) {
 
 func TestDeployThatAddsARuleTakesTheLeadAndClearsOnlyItsCache(t *testing.T) {
 	s := newSite(t)
-	oldItems, old := s.node()
-	prices := s.cache(named("price"))
+	oldItems, prices := s.cache(), s.cache(named("price"))
+	old := s.follow(follow.Tables{"items": {follow.Key(oldItems, "id"), follow.Key(prices, "id")}})
+	s.confirmed("0")
 	cached(s, prices, 1, "old")
 	s.db.commit(changeOf("prices", 1), 1, "new")()
 	s.confirmed("1")
 
-	items := s.cache()
-	young := s.follow(follow.Tables{"items": {follow.Key(items, "id")}, "prices": {follow.Key(prices, "id")}})
+	items, newPrices := s.cache(), s.cache(named("price"))
+	young := s.follow(follow.Tables{"items": {follow.Key(items, "id"), follow.Key(newPrices, "id")}, "prices": {follow.Key(newPrices, "id")}})
 	cached(s, prices, 1, "new")
 	s.eventually(func() bool { return young.Stats().Leading && !old.Stats().Leading }, "the new node leads")
 	assert.Zero(t, items.Stats().FollowClears)
@@ -224,15 +225,14 @@ func TestNodeWhoseRuleTheLeaderLacksKeepsTheBound(t *testing.T) {
 	s := newSite(t)
 	items, old := s.node(fromCommit)
 	cached(s, items, 1, "old")
-	prices := s.cache(named("price"), fromCommit)
-	young := s.follow(follow.Tables{"prices": {follow.Key(prices, "id")}})
+	young := s.follow(follow.Tables{"prices": {follow.Key(s.cache(), "id")}})
 	s.eventually(func() bool { return young.Stats().Leading && !old.Stats().Leading }, "the newest node leads")
 	s.complains(items, "its leader lacks a rule")
 	for i := range 2 {
 		s.get(items, 1)
 		s.db.set(1, strconv.Itoa(i))
 		time.Sleep(bound)
-		require.Equal(t, strconv.Itoa(i), s.get(items, 1))
+		s.keepsReading(items, strconv.Itoa(i))
 	}
 
 	young.Close()

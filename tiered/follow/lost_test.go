@@ -44,7 +44,7 @@ func TestWatermarkDoesNotCountOnAServerThatLacksTheInvalidations(t *testing.T) {
 			s.db.set(1, "new")
 			committed := time.Now()
 			s.eventually(func() bool { return time.Since(committed) > f.Stats().Lag+bound }, "the watermark passes the commit")
-			assert.Equal(t, "new", s.get(reader, 1))
+			s.keepsReading(reader, "new")
 		})
 	}
 }

@@ -69,7 +69,7 @@ type Stream interface {
 	Close()
 }
 
-// ErrBroken, wrapped in an error from a Stream, says that opening it again at the
+// ErrBroken is wrapped in an error from a Stream to say that opening it again at the
 // checkpoint would not help, as with an event that cannot be parsed. The next Open
 // gets no checkpoint, and must start past the fault.
 var ErrBroken = errors.New("the log cannot be followed from the checkpoint")

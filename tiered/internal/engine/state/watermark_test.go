@@ -19,7 +19,7 @@ func TestEntryIsFreshOnlyAsOfTheWatermark(t *testing.T) {
 		n.answerHeartbeat(state.Heartbeat{At: at(1), Watermark: bound / 4})
 		time.Sleep(bound/2 - 1)
 		n.serves("v")
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		n.serves("")
 		require.False(n, n.miss().UseRedis)
 	}, fromCommit)
@@ -51,7 +51,7 @@ func TestLoadIsSharedOnlyWhileItsPartsAreFresh(t *testing.T) {
 		n.LoadBegan([]*state.Flight{f})
 		time.Sleep(bound/2 - 1)
 		require.True(n, n.joins(f))
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		require.False(n, n.joins(f))
 	}, fromCommit)
 }

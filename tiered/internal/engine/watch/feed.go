@@ -163,7 +163,7 @@ func (f *Feed) lagLocked() time.Duration { return f.w.State.Now() - max(f.waterm
 // startGrace is how long a program has to start its follower before the lack of one is a fault.
 const startGrace = 2 * time.Second
 
-var errUnfed = errors.New("Consistency.FromCommit is set, but no follower on this node has a rule for the cache, " + //nolint:staticcheck // It starts with a name.
+var errUnfed = errors.New("Consistency.FromCommit is set, but no follower on this node has a rule for the cache, " +
 	"so it reads from the database; give it one in follow.Start")
 
 // reviewFeeds begins or ends FaultFollower.
