@@ -103,6 +103,11 @@ func (s *followingShop) product(url string, id int64) shoptest.Reply {
 	return shoptest.Do(s.t, "GET", fmt.Sprint(url, "/api/products/", id), "")
 }
 
+// listing gives the category that product 8 is moved to in this round.
+func (s *followingShop) listing(url string) string {
+	return shoptest.Do(s.t, "GET", fmt.Sprint(url, "/api/products?category=shelf-", s.round), "").Body
+}
+
 // awaitLocalHits waits until the log is followed, and every node holds product 7.
 func (s *followingShop) awaitLocalHits() {
 	for _, url := range s.urls {
@@ -113,16 +118,19 @@ func (s *followingShop) awaitLocalHits() {
 }
 
 // changeAfter has the nodes cache what it will change, causes a fault, and at once
-// changes a price and adds a product in SQL.
+// changes a price, adds a product and moves another in SQL.
 func (s *followingShop) changeAfter(what string, fault func()) {
 	s.awaitLocalHits()
 	s.round++
 	for _, url := range s.urls {
 		require.Equal(s.t, http.StatusNotFound, s.product(url, 1000+s.round).Status)
+		require.JSONEq(s.t, `[]`, s.listing(url))
 	}
 	fault()
 	db := s.client()
 	_, err := db.ExecContext(s.t.Context(), `INSERT INTO products (id, name, price_cents, stock) VALUES (?, 'Mug', 1, 1)`, 1000+s.round)
+	require.NoError(s.t, err)
+	_, err = db.ExecContext(s.t.Context(), `UPDATE products SET category = ? WHERE id = 8`, fmt.Sprint("shelf-", s.round))
 	require.NoError(s.t, err)
 	_, err = db.ExecContext(s.t.Context(), `UPDATE products SET price_cents = ? WHERE id = 7`, 998+s.round)
 	require.NoError(s.t, err)
@@ -134,5 +142,6 @@ func (s *followingShop) requireChanged(after string) {
 	for _, url := range s.urls {
 		require.Contains(s.t, s.product(url, 7).Body, fmt.Sprintf(`"price_cents":%d,`, 998+s.round), "after %s", after)
 		require.Contains(s.t, s.product(url, 1000+s.round).Body, "Mug", "after %s", after)
+		require.Contains(s.t, s.listing(url), `"id":8,`, "after %s", after)
 	}
 }
