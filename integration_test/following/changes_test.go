@@ -151,7 +151,7 @@ func binaryUUIDThatEndsInZero(s *site) {
 
 func nativeUUID(s *site) {
 	const text = "'fe000000-0000-4000-8000-000000000100'"
-	changesKey(s, "id "+s.dialect.uuid, text, uuid, hexName, func([16]byte) string { return "id = " + text }, "id")
+	changesKey(s, "id "+s.uuid, text, uuid, hexName, func([16]byte) string { return "id = " + text }, "id")
 }
 
 func compositeKey(s *site) {
