@@ -182,7 +182,7 @@ func (r *rig) open(checkpoint string) *tail {
 	}()
 	t.close = func() {
 		cancel()
-		for range t.commits { //nolint:revive // until Read has returned
+		for range t.commits { // until Read has returned
 		}
 		stream.Close()
 		t.close = func() {}
