@@ -42,9 +42,9 @@ type Engine struct {
 	Reader *read.Reader
 	Writer *write.Writer
 	Report *report.Reporter
+	Watch  *watch.Watcher
 
 	tasks   *tasks.Group
-	watcher *watch.Watcher
 	loader  *loader.Loader
 	values  *values.Preparer
 	store   *remote.Store         // nil without Redis
@@ -53,6 +53,9 @@ type Engine struct {
 
 	attachments attachments
 }
+
+// Of returns the engine of a cache, an index or a list, or nil. Package tiered sets it.
+var Of func(target any) *Engine
 
 // closeWait bounds how long Close waits for users' functions.
 const closeWait = 5 * time.Second
@@ -66,7 +69,7 @@ func New(cfg *config.Config) (*Engine, error) {
 	e := &Engine{Config: cfg, Report: report.New(cfg.Name, cfg.Logger, cfg.Observers), tasks: tasks.NewGroup()}
 	wake := tasks.NewWakeups()
 	watcher := &watch.Watcher{Config: cfg, Report: e.Report, Tasks: e.tasks, Wake: wake}
-	e.watcher = watcher
+	e.Watch = watcher
 	supervisor := supervisorFor(cfg)
 	if err := e.build(watcher, wake); err != nil {
 		e.tasks.Stop()
@@ -96,8 +99,8 @@ func (e *Engine) build(watcher *watch.Watcher, wake tasks.Wakeups) (err error) {
 		MaxEntries: cfg.MaxEntries, MaxBytes: cfg.MaxBytes, IntegerKeyBits: cfg.IntegerKeyBits(), ValueSize: int64(cfg.ValueType.Size()),
 		Bound: cfg.MaxStaleness, HotTTL: cfg.Values.HotTTL, StaleOnError: cfg.Loader.StaleOnError, ReplicaLag: cfg.Consistency.ReplicaLag,
 		OffHeapBytes: cfg.OffHeapBytes, FirstContact: max(cfg.MaxStaleness, 2*watch.FirstContact),
-		HashesNames: cfg.HasKeyFunc,
-		Partitions:  1, MaxDeferred: cfg.Remote.MaxDeferred, WakeSweep: wake.Sweep,
+		HashesNames: cfg.HasKeyFunc, FromCommit: cfg.Consistency.FromCommit,
+		Partitions: 1, MaxDeferred: cfg.Remote.MaxDeferred, WakeSweep: wake.Sweep,
 	}
 	if cfg.Redis != nil {
 		if err := e.connect(watcher); err != nil {

@@ -46,7 +46,7 @@ func supervisorFor(cfg *config.Config) Supervisor {
 }
 
 // BeatNow brings the next heartbeat forward, and with it the replay of deferred writes.
-func (e *Engine) BeatNow() { e.watcher.Wake.Heartbeat.Send() }
+func (e *Engine) BeatNow() { e.Watch.Wake.Heartbeat.Send() }
 
 // Hearing reports whether a message is being applied, or reported to observers.
-func (e *Engine) Hearing() bool { return e.watcher.Hearing() }
+func (e *Engine) Hearing() bool { return e.Watch.Hearing() }

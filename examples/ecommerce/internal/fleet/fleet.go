@@ -47,6 +47,7 @@ type Config struct {
 	Database string // as database.Open takes it
 	Redis    string // as redisconn.Parse takes it; empty for an embedded server
 	Mode     Mode   // empty means Tiered
+	Follow   bool   // follow the database's log, and count the bound from the commit
 	Log      *slog.Logger
 
 	// These replace the shop's own settings if they are not zero.
@@ -102,7 +103,10 @@ func (f *Fleet) start(ctx context.Context, config Config) error {
 		return fmt.Errorf("-db: %w", err)
 	}
 	f.closers = append(f.closers, f.DB.Close)
-	f.Repo = shop.Repository{DB: f.DB.DB, Tills: semaphore.NewWeighted(tills)}
+	if err := f.checkFollow(config); err != nil {
+		return err
+	}
+	f.Repo = shop.Repository{DB: f.DB.DB, Tills: semaphore.NewWeighted(tills), Postgres: f.DB.Postgres}
 
 	for i := range config.Nodes {
 		if err := f.addNode(ctx, config, target, config.Log.With("node", i+1)); err != nil {
@@ -123,6 +127,7 @@ func (f *Fleet) addNode(ctx context.Context, config Config, target *redisconn.Ta
 	options.Remote.ReadBudget = cmp.Or(config.RedisBudget, options.Remote.ReadBudget)
 	options.Remote.LeaseWait = cmp.Or(config.RedisBudget, options.Remote.LeaseWait)
 	options.Loader.MaxPerSecond = cmp.Or(config.LoadsPerSecond, options.Loader.MaxPerSecond)
+	options.Consistency.FromCommit = config.Follow
 	arrivals, err := newArrivals(ctx, f.Repo, options.Name)
 	if err != nil {
 		return fmt.Errorf("-db: %w", err)
@@ -155,6 +160,9 @@ func (f *Fleet) addNode(ctx context.Context, config Config, target *redisconn.Ta
 	n.Repo, n.Catalog, n.Cache = f.Repo, catalog, cache
 	n.Routes = func(mux *http.ServeMux) { shop.Routes(mux, catalog, log) }
 	f.Nodes = append(f.Nodes, n)
+	if config.Follow {
+		return f.follow(ctx, n, catalog.Tables())
+	}
 	return nil
 }
 
