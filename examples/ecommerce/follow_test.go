@@ -14,7 +14,7 @@ import (
 
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/control"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/database"
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/mariadbtest"
+	"github.com/tiercache/tiercache/examples/ecommerce/internal/dbtest"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/shoptest"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/staleness"
 	"github.com/tiercache/tiercache/internal/testserver"
@@ -32,7 +32,7 @@ type followingShop struct {
 
 func TestPlainSQLShowsOnEveryNodeWhicheverProcessIsKilled(t *testing.T) {
 	t.Parallel()
-	mariadbtest.EachServer(t, func(t *testing.T, server *testserver.Database, newDatabase func(*testing.T) string) {
+	dbtest.EachServer(t, func(t *testing.T, server *testserver.Database, newDatabase func(*testing.T) string) {
 		redis := testserver.Start(t)
 		s := &followingShop{t: t, address: newDatabase(t), processes: map[string]*process{}}
 		args := []string{"-nodes", "1", "-follow", "-db", s.address, "-redis", redis.URL()}

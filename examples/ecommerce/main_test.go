@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/mariadbtest"
+	"github.com/tiercache/tiercache/examples/ecommerce/internal/dbtest"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/shoptest"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/staleness"
 	"github.com/tiercache/tiercache/internal/testserver"
@@ -131,7 +131,7 @@ func TestProcessesThatStartTogetherFormOneShop(t *testing.T) {
 	t.Parallel()
 	redis := testserver.Start(t)
 	redis.Do("ACL", "SETUSER", "shop", "on", ">s3cret", "~*", "&*", "+@all")
-	mariadbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
+	dbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
 		args := []string{"-nodes", "1", "-db", newDatabase(t), "-redis", "redis://shop:s3cret@" + redis.Addr}
 		processes := []*process{spawn(t, args...), spawn(t, args...), spawn(t, args...)}
 		var urls []string

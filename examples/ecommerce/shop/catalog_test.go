@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/tiercache/tiercache/examples/ecommerce/internal/dbtest"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/fleet"
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/mariadbtest"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/server"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/shoptest"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/staleness"
@@ -20,7 +20,7 @@ import (
 
 func TestCatalog(t *testing.T) {
 	t.Parallel()
-	mariadbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
+	dbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
 		for name, test := range map[string]func(*testing.T, *server.Server){
 			"every kind of write reaches the other node":  writesReachTheOtherNode,
 			"racing purchases never oversell":             purchasesNeverOversell,

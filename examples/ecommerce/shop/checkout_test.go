@@ -11,9 +11,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/tiercache/tiercache/examples/ecommerce/internal/dbtest"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/faults"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/fleet"
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/mariadbtest"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/server"
 	"github.com/tiercache/tiercache/examples/ecommerce/internal/shoptest"
 	"github.com/tiercache/tiercache/examples/ecommerce/shop"
@@ -21,7 +21,7 @@ import (
 
 func TestCheckout(t *testing.T) {
 	t.Parallel()
-	mariadbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
+	dbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
 		for name, test := range map[string]func(*testing.T, *server.Server){
 			"takes every item, as every node then shows":       checkoutTakesEveryItem,
 			"takes nothing if one item is refused":             refusedCheckoutTakesNothing,

@@ -13,7 +13,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/connurl"
+	"github.com/tiercache/tiercache/internal/connurl"
 	"github.com/tiercache/tiercache/tiered/follow"
 )
 

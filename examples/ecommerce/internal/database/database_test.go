@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/mariadbtest"
+	"github.com/tiercache/tiercache/examples/ecommerce/internal/dbtest"
 )
 
 func open(t *testing.T, address string, products int) *DB {
@@ -28,7 +28,7 @@ func number(t *testing.T, db *DB, query string) (n int) {
 }
 
 func TestOpen(t *testing.T) {
-	mariadbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
+	dbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
 		t.Run("simultaneous starts fill the table once", func(t *testing.T) {
 			address, opened := newDatabase(t), make([]*DB, 6)
 			var group errgroup.Group

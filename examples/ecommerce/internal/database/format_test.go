@@ -8,13 +8,13 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/mariadbtest"
+	"github.com/tiercache/tiercache/examples/ecommerce/internal/dbtest"
 	"github.com/tiercache/tiercache/examples/ecommerce/shop"
 )
 
 // The fixtures are databases as format 1 left them, and never change.
 func TestFormat1DatabaseOpensWhole(t *testing.T) {
-	mariadbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
+	dbtest.Each(t, func(t *testing.T, newDatabase func(*testing.T) string) {
 		address, fixture := newDatabase(t), "testdata/format-1-sqlite.sql"
 		if scheme, _, isURL := strings.Cut(address, "://"); isURL {
 			fixture = "testdata/format-1-" + scheme + ".sql"

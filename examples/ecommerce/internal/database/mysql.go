@@ -10,7 +10,7 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/connurl"
+	"github.com/tiercache/tiercache/internal/connurl"
 	"github.com/tiercache/tiercache/tiered/tieredmysql"
 )
 

@@ -14,8 +14,8 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 
-	"github.com/tiercache/tiercache/examples/ecommerce/internal/connurl"
 	"github.com/tiercache/tiercache/examples/ecommerce/shop"
+	"github.com/tiercache/tiercache/internal/connurl"
 	"github.com/tiercache/tiercache/tiered/tieredpg"
 )
 

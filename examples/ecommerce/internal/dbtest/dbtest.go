@@ -1,5 +1,5 @@
-// Package mariadbtest runs a test of the shop on each of its databases.
-package mariadbtest
+// Package dbtest runs a test of the shop on each of its databases.
+package dbtest
 
 import (
 	"database/sql"
