@@ -7,9 +7,9 @@ import (
 )
 
 // The log leaves out what a foreign key does to the children of a row. All that is
-// known of such a child is the foreign key's own columns, so a row is made up that
-// has only those. That is enough where the child invalidates its parent's key; a
-// cache that needs another of its columns is cleared.
+// known of such a child is those of the foreign key's columns that mirror the parent's,
+// so a row is made up that has only those. That is enough where the child invalidates
+// its parent's key; a cache that needs another of its columns is cleared.
 
 // An image has a value for each of a table's needed columns.
 type image []dblog.Value
@@ -23,7 +23,8 @@ type change struct {
 // A link is a foreign key that changes children.
 type link struct {
 	child              *table
-	from, to           []int // its columns' places in the parent's images, and in the child's
+	from, to           []int  // its columns' places in the parent's images, and in the child's
+	mirrored           []bool // for each of them, whether the child's value is known from the parent's
 	onDelete, onUpdate action
 }
 
@@ -98,13 +99,14 @@ func (l *link) effect(parent change, withValues bool) (change, bool) {
 	child := change{before: make(image, n), after: make(image, n), differs: make([]bool, n)}
 	for i, to := range l.to {
 		child.differs[to] = true
-		if withValues {
+		known := withValues && l.mirrored[i]
+		if known {
 			child.before[to] = parent.before[l.from[i]]
 		}
 		switch {
 		case act == setNull:
 			child.after[to].State = dblog.Null
-		case withValues && parent.after != nil:
+		case known && parent.after != nil:
 			child.after[to] = parent.after[l.from[i]]
 		}
 	}

@@ -2,6 +2,7 @@ package tieredmysql
 
 import (
 	"context"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -43,10 +44,39 @@ func TestCascadeIsFoundThroughTablesThatAreNotFollowed(t *testing.T) {
 }
 
 func TestCascadeFromAnotherDatabaseHasAllItsColumns(t *testing.T) {
-	other := newSite(t, "CREATE TABLE pairs (a INT, b CHAR(1), PRIMARY KEY (a, b))", "INSERT INTO pairs VALUES (1, 'x')")
-	s := newSite(t, "CREATE TABLE notes (y CHAR(1), x INT, FOREIGN KEY (x, y) REFERENCES "+other.name+".pairs (a, b) ON UPDATE CASCADE)",
+	other := newSite(t, "CREATE TABLE pairs (a INT, b BINARY(1), PRIMARY KEY (a, b))", "INSERT INTO pairs VALUES (1, 'x')")
+	s := newSite(t, "CREATE TABLE notes (y BINARY(1), x INT, FOREIGN KEY (x, y) REFERENCES "+other.name+".pairs (a, b) ON UPDATE CASCADE)",
 		"INSERT INTO notes VALUES ('x', 1)")
 	s.follow("notes:y,x").expect("notes(x,1) notes(z,1)", "UPDATE "+other.name+".pairs SET b = 'z'")
+}
+
+func TestCascadeGivesTheParentsValueOnlyIfTheChildsIsIdentical(t *testing.T) {
+	noPad := " COLLATE " + either("utf8mb4_nopad_bin", "utf8mb4_0900_bin")
+	s := newSite(t)
+	for i, c := range []struct{ parentType, childType, parent, child, moved, want string }{
+		{"VARCHAR(9)", "VARCHAR(9)", "US", "us", "UK", "?"},
+		{"CHAR(2)", "CHAR(2)", "US", "us", "UK", "?"},
+		{"VARCHAR(9) COLLATE utf8mb4_bin", "VARCHAR(9) COLLATE utf8mb4_bin", "a", "a ", "b", "?"},
+		{"ENUM('a', 'b')", "ENUM('x', 'y')", "a", "x", "b", "?"},
+		{"ENUM('😀', 'b') COLLATE utf8mb4_bin", "ENUM('😁', 'b') COLLATE utf8mb4_bin", "😀", "😁", "b", "?"},
+		{"SET('a', 'b')", "SET('b', 'a')", "a", "b", "b", "?"},
+		{"ENUM('a', 'b')", "ENUM('a', 'b')", "a", "a", "b", "a"},
+		{"VARCHAR(9)" + noPad, "VARCHAR(20)" + noPad, "a", "a", "b", "a"},
+		{"VARBINARY(9)", "VARBINARY(20)", "a", "a", "b", "a"},
+		{"INT(5)", "INT", "1", "1", "2", "1"},
+		{"DATE", "DATE", "2031-02-03", "2031-02-03", "2031-02-04", "2031-02-03"},
+	} {
+		parent, child := fmt.Sprint("parent", i), fmt.Sprint("child", i)
+		fill := []string{"INSERT INTO " + parent + " VALUES ('" + c.parent + "')", "INSERT INTO " + child + " VALUES ('" + c.child + "')"}
+		s.exec("CREATE TABLE "+parent+" (id "+c.parentType+" PRIMARY KEY)",
+			"CREATE TABLE "+child+" (id "+c.childType+", FOREIGN KEY (id) REFERENCES "+parent+" (id) ON DELETE CASCADE ON UPDATE CASCADE)")
+		p := s.follow(child + ":id")
+		for _, change := range []string{"DELETE FROM " + parent, "UPDATE " + parent + " SET id = '" + c.moved + "'"} {
+			p.after(fill...)
+			assert.Contains(t, p.after(change), child+"("+s.cascading(c.want, c.child)+")", "%v: %s", c, change)
+		}
+		p.finish()
+	}
 }
 
 func TestCycleOfCascadesEnds(t *testing.T) {

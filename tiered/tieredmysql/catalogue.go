@@ -75,6 +75,11 @@ func readCatalogue(ctx context.Context, s *server, spec dblog.Spec) (*catalogue,
 		}
 	}
 	for _, t := range c.byName {
+		for _, l := range t.links {
+			for i, to := range l.to {
+				l.mirrored = append(l.mirrored, l.child.columns[l.child.needed[to]].mirrors(t.columns[t.needed[l.from[i]]]))
+			}
+		}
 		if t.versioned && slices.ContainsFunc(t.links, func(l *link) bool { return l.onDelete != restrict }) {
 			faults = append(faults, fmt.Errorf("table %s is system-versioned, so the log does not show the deletes that cascade from it: "+
 				"run ALTER TABLE %[1]s DROP SYSTEM VERSIONING, or give its children's foreign keys ON DELETE RESTRICT", t.name))
@@ -143,7 +148,7 @@ func (t *table) read(ctx context.Context, s *server) ([]foreignKey, error) {
 }
 
 // describe fails unless each column of the spec exists and can be read from the log.
-func (c *catalogue) describe(spec dblog.Spec) ([][]dblog.Column, error) {
+func (c *catalogue) describe(s *server, spec dblog.Spec) ([][]dblog.Column, error) {
 	var faults []error
 	described := make([][]dblog.Column, len(spec.Tables))
 	for i, t := range c.listed {
@@ -153,7 +158,7 @@ func (c *catalogue) describe(spec dblog.Spec) ([][]dblog.Column, error) {
 		}
 		for _, name := range spec.Tables[i].Columns {
 			column, exists := t.columns[strings.ToLower(name)]
-			description, err := column.describe()
+			description, err := column.describe(s)
 			if !exists {
 				err = errors.New("does not exist: add it, or correct its name")
 			}

@@ -17,6 +17,19 @@ func (s *server) check(ctx context.Context) error {
 	return errors.Join(s.checkSettings(), s.checkReplication(ctx), s.checkFilters(ctx), s.checkGrants(ctx))
 }
 
+const thenReconnect = "; sessions that are open keep the old value"
+
+func (s *server) howToSet(name, value string) string {
+	if !s.mariadb {
+		return fmt.Sprintf("run SET PERSIST %s = '%s'", name, value)
+	}
+	option := name
+	if name == "time_zone" {
+		option = "default_time_zone"
+	}
+	return fmt.Sprintf("run SET GLOBAL %s = '%s', and put %s=%[2]s in the server's configuration", name, value, option)
+}
+
 func (s *server) checkSettings() error {
 	var faults []error
 	need := func(name, mend string, good ...string) {
@@ -24,17 +37,10 @@ func (s *server) checkSettings() error {
 			faults = append(faults, fmt.Errorf("%s is %s: %s", name, value, mend))
 		}
 	}
-	set := func(name, value string) string {
-		if s.mariadb {
-			return fmt.Sprintf("run SET GLOBAL %s = '%s', and put %[1]s=%[2]s in the server's configuration", name, value)
-		}
-		return fmt.Sprintf("run SET PERSIST %s = '%s'", name, value)
-	}
-	const thenReconnect = "; sessions that are open keep the old value"
 	need("log_bin", "put log_bin in the server's configuration, remove any skip_log_bin, and restart it", "ON")
-	need("binlog_format", set("binlog_format", "ROW")+thenReconnect, "ROW")
-	need("binlog_row_metadata", set("binlog_row_metadata", "FULL"), "FULL")
-	need("binlog_row_image", set("binlog_row_image", "FULL")+thenReconnect, "FULL", "FULL_NODUP")
+	need("binlog_format", s.howToSet("binlog_format", "ROW")+thenReconnect, "ROW")
+	need("binlog_row_metadata", s.howToSet("binlog_row_metadata", "FULL"), "FULL")
+	need("binlog_row_image", s.howToSet("binlog_row_image", "FULL")+thenReconnect, "FULL", "FULL_NODUP")
 	if s.mariadb {
 		// Under other values of these, the position that end reads does not show what is visible.
 		need("binlog_optimize_thread_scheduling", "remove it from the server's configuration, and restart it", "ON", "")
@@ -67,13 +73,12 @@ func (s *server) checkReplication(ctx context.Context) error {
 // checkFilters refuses any filter, since a statement such as TRUNCATE is filtered by
 // its session's current database, whichever table it names.
 func (s *server) checkFilters(ctx context.Context) error {
-	if s.settings["log_bin"] != "ON" {
-		return nil
-	}
 	status, err := s.logStatus(ctx)
 	switch {
 	case denied(err):
 		return s.lacks(ctx, "REPLICATION CLIENT", "*.*")
+	case s.settings["log_bin"] != "ON": // there is no status, though asking takes the privilege
+		return nil
 	case err != nil:
 		return fmt.Errorf("read the log's status: %w", err)
 	case status[2] != "" || status[3] != "":

@@ -84,9 +84,37 @@ func TestServerWithDefaultSettingsIsToldWhatItNeeds(t *testing.T) {
 		assert.ErrorContains(t, err, "SET PERSIST binlog_row_metadata = 'FULL'")
 		return
 	}
-	err := newSiteOn(t, testserver.StartMariaDB(t), createItems).check("items")
-	for _, want := range []string{"log_bin is OFF", "binlog_format=ROW", "binlog_row_metadata=FULL"} {
+	s := newSiteOn(t, testserver.StartMariaDB(t), createItems)
+	assert.NotContains(t, fmt.Sprint(s.check("items")), "status")
+	s.become(s.name)
+	err := s.check("items")
+	for _, want := range []string{"log_bin is OFF", "binlog_format=ROW", "binlog_row_metadata=FULL", "GRANT REPLICATION SLAVE", "GRANT REPLICATION CLIENT"} {
 		assert.ErrorContains(t, err, want)
+	}
+}
+
+func TestRuleOnATimestampNeedsAServerInUTC(t *testing.T) {
+	s := newSite(t, "CREATE TABLE events (at TIMESTAMP NULL, wall DATETIME)", "SET GLOBAL time_zone = '+05:30'")
+	defer s.exec("SET GLOBAL time_zone = '+00:00'")
+	assert.NoError(t, s.check("events:wall"))
+	assert.ErrorContains(t, s.check("events:at"), "is a TIMESTAMP, which the log gives in UTC and a query in the server's time zone, +05:30")
+	assert.Len(t, s.mend("events:at"), 1)
+}
+
+func TestOnlyAZoneThatIsAlwaysUTCCounts(t *testing.T) {
+	for _, c := range []struct {
+		zone, system string
+		want         bool
+	}{
+		{"+00:00", "CET", true},
+		{"Etc/UTC", "CET", true},
+		{"SYSTEM", "UTC", true},
+		{"SYSTEM", "GMT", false},
+		{"SYSTEM", "", false},
+		{"Europe/London", "UTC", false},
+	} {
+		s := server{settings: map[string]string{"time_zone": c.zone, "system_time_zone": c.system}}
+		assert.Equal(t, c.want, s.inUTC(), "%v", c)
 	}
 }
 

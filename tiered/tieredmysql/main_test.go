@@ -46,6 +46,7 @@ func TestMain(m *testing.M) {
 }
 
 func startServer(tb testing.TB, flags ...string) *testserver.Database {
+	flags = append([]string{"--default-time-zone=+00:00"}, flags...) // whatever this machine's is
 	if onMySQL {
 		return testserver.StartMySQLToFollow(tb, flags...)
 	}

@@ -167,7 +167,7 @@ func (r *reader) statement(e event) error {
 	if err != nil || !r.tx.open {
 		return broken("a statement is damaged or out of place")
 	}
-	text, kind := upper(query.Query), anyChange
+	text, kind := withoutSettings(upper(query.Query)), anyChange
 	if !e.truncated {
 		kind = classify(text)
 	}
@@ -191,9 +191,9 @@ func (r *reader) statement(e event) error {
 		r.tx.ended = true
 	case definition:
 		for _, t := range r.tables.byName {
-			if concerns(text, string(query.Schema), t.name) {
+			if name, ok := concerns(text, string(query.Schema), t.name); ok {
 				verb, _ := nextWord(text)
-				r.tx.unknown(t, verb+" of "+t.name.String())
+				r.tx.unknown(t, verb+" that mentions "+name)
 				r.tx.redefines = true
 			}
 		}

@@ -42,9 +42,10 @@ func TestValuesComeInTheirForms(t *testing.T) {
 	integer, text, folded := dblog.Column{Type: dblog.Integer}, dblog.Column{Type: dblog.Text}, dblog.Column{Type: dblog.Text, IgnoresCase: true}
 	binary, moment := dblog.Column{Type: dblog.Binary}, dblog.Column{Type: dblog.Time}
 	values := []value{
-		{"YEAR", "2031", "2031", integer},
+		{"YEAR", "2031", "2031", dblog.Column{}},
+		{"INT(5) ZEROFILL", "42", "42", dblog.Column{}},
 		{"TINYINT", "-128", "-128", integer},
-		{"BIT(64)", "~0", "18446744073709551615", integer},
+		{"BIT(64)", "~0", "18446744073709551615", dblog.Column{}},
 		{"TINYINT UNSIGNED", "255", "255", integer},
 		{"DECIMAL(9,3)", "-0.5", "-0.500", dblog.Column{}},
 		{"MEDIUMINT", "-8388608", "-8388608", integer},

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -27,7 +28,8 @@ type server struct {
 
 const settingsQuery = `SHOW GLOBAL VARIABLES WHERE Variable_name IN ('version', 'log_bin', 'binlog_format',
 	'binlog_row_metadata', 'binlog_row_image', 'binlog_optimize_thread_scheduling', 'binlog_storage_engine', 'gtid_mode',
-	'log_slave_updates', 'log_replica_updates', 'wsrep_on', 'lower_case_table_names', 'innodb_native_foreign_keys')`
+	'log_slave_updates', 'log_replica_updates', 'wsrep_on', 'lower_case_table_names', 'innodb_native_foreign_keys',
+	'time_zone', 'system_time_zone')`
 
 func connectToServer(ctx context.Context, config *sqldriver.Config) (*server, error) {
 	c, err := connect(ctx, config)
@@ -74,6 +76,19 @@ func (s *server) logsCascades() bool { return s.settings["innodb_native_foreign_
 
 // foldsNames reports whether the names of tables and databases ignore case.
 func (s *server) foldsNames() bool { return s.settings["lower_case_table_names"] != "0" }
+
+// zone is the time zone in which a new session shows a TIMESTAMP.
+func (s *server) zone() string {
+	if zone := s.settings["time_zone"]; zone != "SYSTEM" {
+		return zone
+	}
+	return s.settings["system_time_zone"]
+}
+
+// inUTC does not count GMT, which is also what a system in London reports in winter.
+func (s *server) inUTC() bool {
+	return slices.Contains([]string{"+00:00", "UTC", "ETC/UTC"}, strings.ToUpper(s.zone()))
+}
 
 // logStatus returns the file, the offset, and the two lists of filtered databases.
 func (s *server) logStatus(ctx context.Context) ([]string, error) {

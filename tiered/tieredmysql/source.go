@@ -65,7 +65,7 @@ func (s *source) Check(ctx context.Context, spec dblog.Spec) (dblog.Findings, er
 	unfit := server.check(ctx)
 	tables, err := readCatalogue(ctx, server, spec)
 	if err == nil {
-		findings.Columns, err = tables.describe(spec)
+		findings.Columns, err = tables.describe(server, spec)
 	}
 	return findings, named(errors.Join(unfit, err))
 }

@@ -1,6 +1,7 @@
 package tieredmysql
 
 import (
+	"regexp"
 	"strings"
 	"unicode/utf8"
 )
@@ -41,6 +42,29 @@ var kinds = map[string]statementKind{
 	"CREATE INDEX": harmless, "CREATE UNIQUE": harmless, "DROP INDEX": harmless,
 	"GRANT": harmless, "REVOKE": harmless, "SET PASSWORD": harmless, "SET DEFAULT": harmless,
 	"CREATE USER": harmless, "ALTER USER": harmless, "DROP USER": harmless,
+}
+
+// plainSettings matches from the second word of MariaDB's SET STATEMENT to its FOR. It takes
+// no expression, comment or escape, since any of those can hold a FOR that is not the one.
+var plainSettings = func() *regexp.Regexp {
+	const setting = `\w+\s*=\s*(?:[\w.]+|'[\w ,.:+=/-]*'|"[\w ,.:+=/-]*")`
+	return regexp.MustCompile(`^\s+STATEMENT\s+` + setting + `(?:\s*,\s*` + setting + `)*\s+FOR\s`)
+}()
+
+// withoutSettings returns the statement that a SET STATEMENT in upper case runs. Any
+// other text is returned as it is, and so is one whose settings are in doubt.
+func withoutSettings(text string) string {
+	for {
+		first, rest := nextWord(text)
+		if first != "SET" {
+			return text
+		}
+		settings := plainSettings.FindString(rest)
+		if settings == "" {
+			return text
+		}
+		text = rest[len(settings):]
+	}
 }
 
 // classify takes a statement in upper case.
@@ -138,8 +162,9 @@ func mentions(text, name string) bool {
 	return false
 }
 
-// concerns reports whether a definition, made with a current database, may have changed a table.
-func concerns(text, current string, table tableName) bool {
+// concerns reports whether a definition, made with a current database, may have changed
+// a table, and by which name: the table's or its database's.
+func concerns(text, current string, table tableName) (name string, ok bool) {
 	first, rest := nextWord(text)
 	second, rest := nextWord(rest)
 	if first == "CREATE" && second == "OR" { // CREATE OR REPLACE DATABASE drops it first
@@ -148,7 +173,7 @@ func concerns(text, current string, table tableName) bool {
 		first = "DROP"
 	}
 	if first == "DROP" && (second == "DATABASE" || second == "SCHEMA") {
-		return mentions(text, table.schema)
+		return quote(table.schema), mentions(text, table.schema)
 	}
-	return mentions(text, table.name) && (strings.EqualFold(current, table.schema) || mentions(text, table.schema))
+	return table.String(), mentions(text, table.name) && (strings.EqualFold(current, table.schema) || mentions(text, table.schema))
 }

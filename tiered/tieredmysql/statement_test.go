@@ -32,6 +32,42 @@ func TestDefinitionMakesOnlyItsTablesUnknown(t *testing.T) {
 	assert.NotContains(t, fmt.Sprint(p.reasons), "secret")
 }
 
+func TestSetStatementCountsAsTheStatementThatItRuns(t *testing.T) {
+	if onMySQL {
+		t.Skip("MySQL has no SET STATEMENT")
+	}
+	const set = "SET STATEMENT lock_wait_timeout=5 FOR "
+	s, other := newSite(t), newSite(t, createItems, "CREATE TABLE others (n INT)")
+	p := s.follow(other.name + ".items:id")
+	p.expect("", set+"ALTER TABLE "+other.name+".others ADD x INT")
+	p.expect(other.name+".items?", set+"TRUNCATE "+other.name+".items")
+	p.expect(other.name+".items?", set+"DROP DATABASE "+other.name)
+}
+
+func TestReasonSaysOnlyThatANameIsMentioned(t *testing.T) {
+	s, other := newSite(t), newSite(t, createItems)
+	p := s.follow(other.name + ".items:id")
+	p.after("CREATE TABLE copy LIKE "+other.name+".items", "DROP DATABASE "+other.name)
+	assert.Equal(t, []string{"CREATE that mentions `" + other.name + "`.`items`", "DROP that mentions `" + other.name + "`"}, p.reasons)
+}
+
+func TestOnlyPlainSettingsAreSkipped(t *testing.T) {
+	for text, want := range map[string]statementKind{
+		"/* why */ set statement a = 0.5, b='x,y' for\nDROP TABLE t":   definition,
+		"SET STATEMENT a=1 FOR SET STATEMENT b=ON FOR DROP TABLE t":    definition,
+		"SET STATEMENT a=1 FOR OPTIMIZE TABLE t":                       harmless,
+		"SET STATEMENT a=1 FOR DELETE FROM t":                          anyChange,
+		"SET STATEMENT a=1 FOR CREATE TABLE t SELECT f()":              anyChange,
+		"SET STATEMENT a=' FOR DROP ' FOR DELETE FROM t":               anyChange,
+		`SET STATEMENT a='\' FOR DROP ' FOR DELETE FROM t`:             anyChange,
+		"SET STATEMENT a=1 /* FOR DROP */ FOR DELETE FROM t":           anyChange,
+		"SET STATEMENT a=SUBSTR(1 FROM 1 FOR FLUSH) FOR DELETE FROM t": anyChange,
+		"SET STATEMENT a=1 FOR ":                                       anyChange,
+	} {
+		assert.Equal(t, want, classify(withoutSettings(upper([]byte(text)))), text)
+	}
+}
+
 func TestDroppedDatabaseMakesItsTablesUnknown(t *testing.T) {
 	s, other := newSite(t), newSite(t, createItems)
 	s.follow(other.name+".items:id").expect(other.name+".items?", "DROP DATABASE "+other.name)
@@ -51,7 +87,7 @@ func TestLoggedStatementMakesEveryTableUnknown(t *testing.T) {
 	p.expect("*?", statements, "LOAD DATA LOCAL INFILE '"+file+"' INTO TABLE items")
 	if !onMySQL { // MySQL refuses the first, and lacks the second
 		p.expect("*?", statements, "CREATE TABLE made AS SELECT bump()")
-		p.expect("*?", "SET STATEMENT lock_wait_timeout = 9 FOR TRUNCATE items")
+		p.expect("*?", statements, "SET STATEMENT lock_wait_timeout = 9 FOR INSERT INTO others VALUES (1)")
 	}
 	p.expect("items(2)", "INSERT INTO items (id) VALUES (2)")
 	assert.NotContains(t, fmt.Sprint(p.reasons), "secret")
@@ -102,7 +138,7 @@ func FuzzTextFromTheServerNeverPanics(f *testing.F) {
 	f.Add("/*!1 FOREIGN KEY ( '\\", "")
 	f.Add("1 00 5 .", "`")
 	f.Fuzz(func(t *testing.T, text, name string) {
-		classify(text)
+		classify(withoutSettings(text))
 		concerns(text, name, tableName{name, name})
 		if name != "" {
 			assert.True(t, mentions(upper([]byte(text+quote(name))), name))
