@@ -50,10 +50,7 @@ func newDecoder(input reflect.Type, columns []string, types []dblog.Type) (*deco
 		return nil, fmt.Errorf("%v is not a struct with one field for each of the columns %q; use KeyFunc or TagFunc", input, columns)
 	}
 	for i, column := range columns {
-		to := input
-		if d.fields {
-			to = input.Field(i).Type
-		}
+		to := d.typeOf(i)
 		set := setterFor(to, types[i])
 		if set == nil {
 			return nil, fmt.Errorf("the values of column %q cannot be put in a %v; use KeyFunc or TagFunc with a function of a string", column, to)
@@ -61,6 +58,14 @@ func newDecoder(input reflect.Type, columns []string, types []dblog.Type) (*deco
 		d.setters = append(d.setters, set)
 	}
 	return d, nil
+}
+
+// typeOf returns the type that a column is decoded into.
+func (d *decoder) typeOf(column int) reflect.Type {
+	if d.fields {
+		return d.input.Field(column).Type
+	}
+	return d.input
 }
 
 // decode returns a pointer to the input. Its error holds no data from the row.
@@ -88,6 +93,14 @@ func implements[I any](t reflect.Type) bool {
 
 func parsesItself(t reflect.Type) bool {
 	return implements[scanner](t) || implements[encoding.TextUnmarshaler](t)
+}
+
+// isPlainString reports whether t takes a column's text as it comes.
+func isPlainString(t reflect.Type) bool {
+	if t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
+	return t.Kind() == reflect.String && !parsesItself(t)
 }
 
 // setterFor returns nil if the type and the column do not go together, which is likely to mean the wrong column.

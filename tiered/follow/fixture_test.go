@@ -48,6 +48,7 @@ type database struct {
 	stalled  bool // streams deliver nothing
 	read     int  // how much of the log the last stream has delivered
 	confirms string
+	unmade   bool // Check has something to create
 }
 
 func (db *database) with(fn func()) {
@@ -97,7 +98,8 @@ func (db *database) Check(_ context.Context, spec dblog.Spec) (found dblog.Findi
 		}
 		found.Columns = append(found.Columns, columns)
 	}
-	found.Warnings = db.warnings
+	db.unmade = db.unmade && spec.Preview
+	found.Warnings, found.Pending = db.warnings, db.unmade
 	return found, db.down
 }
 

@@ -32,12 +32,11 @@ func Start(ctx context.Context, opts Options) (*Follower, error) {
 		return nil, err
 	}
 	report := newReporter(opts.Logger, opts.Name)
-	found, err := opts.Source.Check(ctx, m.spec)
+	preview := m.spec
+	preview.Preview = true
+	found, err := opts.Source.Check(ctx, preview)
 	if err != nil {
 		return nil, fmt.Errorf("follow: %w", err)
-	}
-	for _, notice := range found.Notices {
-		report.log.Warn("the database's setup for following needs attention", "notice", notice)
 	}
 	if err := m.bind(found.Columns, report.log); err != nil {
 		return nil, err
@@ -47,9 +46,19 @@ func Start(ctx context.Context, opts Options) (*Follower, error) {
 	if n.last, redisErr = n.record.visit(&visit{node: n.id}); refusal.IsRule(redisErr) {
 		return nil, fmt.Errorf("follow: Redis refuses the follower's record; allow the keys ~cache-follow:{%s}:*: %w", opts.Name, redisErr)
 	}
+	// Creating comes after the refusals, since a slot that nobody reads fills the database's disk.
+	if found.Pending {
+		if found, err = opts.Source.Check(ctx, m.spec); err != nil {
+			return nil, fmt.Errorf("follow: %w", err)
+		}
+	}
 	if err := m.openFeeds(); err != nil {
 		return nil, err
 	}
+	for _, notice := range found.Notices {
+		report.log.Warn("the database's setup for following needs attention", "notice", notice)
+	}
+	m.warnOfMissingRows(report.log)
 
 	life, stop := context.WithCancel(context.Background())
 	f := &Follower{mapping: m, report: report, stop: stop, done: make(chan struct{})}

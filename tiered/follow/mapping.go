@@ -12,7 +12,7 @@ import (
 	"slices"
 	"time"
 
-	_ "github.com/tiercache/tiercache/tiered" // sets engine.Of
+	"github.com/tiercache/tiercache/tiered"
 	"github.com/tiercache/tiercache/tiered/internal/dblog"
 	"github.com/tiercache/tiercache/tiered/internal/engine"
 	"github.com/tiercache/tiercache/tiered/internal/engine/watch"
@@ -31,6 +31,13 @@ type target struct {
 	engine  *engine.Engine
 	feed    *watch.Feed
 	ruleIDs []string
+	actions []action // of its rules
+}
+
+// missesNewRows reports whether the target's rules rest on tags, which a missing row does not have.
+// A Clear rule is no help, since it is likely to be for another table than the one that gains the row.
+func (t *target) missesNewRows() bool {
+	return slices.Contains(t.actions, invalidateTag) && !slices.Contains(t.actions, invalidateKey)
 }
 
 type rule struct {
@@ -70,7 +77,22 @@ func newMapping(o *Options) (*mapping, error) {
 		}
 		m.spec.Tables, m.byTable = append(m.spec.Tables, table), append(m.byTable, rules)
 	}
+	for _, t := range m.targets {
+		if t.missesNewRows() && t.engine.Config.Filter.Keys != nil {
+			problems = append(problems, fmt.Errorf("follow: Options.Tables: %s has a Filter, and tag rules but no key rule, so the filter "+
+				"would deny a new row until its next build; add a Key or KeyFunc rule for the table that Filter.Keys lists", t.Name()))
+		}
+	}
 	return m, errors.Join(problems...)
+}
+
+func (m *mapping) warnOfMissingRows(log *slog.Logger) {
+	for _, t := range m.targets {
+		if ttl := t.engine.Config.NotFoundTTL; t.missesNewRows() && ttl != tiered.NoCache {
+			log.Warn("a cache has tag rules but no key rule, so a new row can stay not found for NotFoundTTL; "+
+				"add a Key rule, or set NotFoundTTL to tiered.NoCache", "cache", t.Name(), "not_found_ttl", ttl)
+		}
+	}
 }
 
 func ruleError(table string, err error) error {
@@ -97,7 +119,7 @@ func (m *mapping) newRule(given Rule, table *dblog.Table) (*rule, error) {
 		}
 		r.places = append(r.places, slices.Index(table.Columns, column))
 	}
-	t.ruleIDs = append(t.ruleIDs, r.id())
+	t.ruleIDs, t.actions = append(t.ruleIDs, r.id()), append(t.actions, r.action)
 	return r, nil
 }
 
@@ -168,14 +190,31 @@ func (r *rule) bind(found []dblog.Column, log *slog.Logger) (err error) {
 	for i, place := range r.places {
 		types[i] = found[place].Type
 	}
-	// The loader would find the row under any spelling, and only the row's own is invalidated.
-	if found[r.places[0]].IgnoresCase && r.action == invalidateKey && !r.custom &&
+	if r.decoder, err = newDecoder(r.input, r.columns, types); err != nil || r.custom {
+		return err
+	}
+	// The loader would find the row under any spelling, and only the log's is invalidated.
+	for i, column := range r.columns {
+		if (types[i] == dblog.Time || types[i] == dblog.Other) && isPlainString(r.decoder.typeOf(i)) {
+			return r.spellingError(column)
+		}
+	}
+	if first := found[r.places[0]]; (first.IgnoresCase || first.Type == dblog.UUID) && r.action == invalidateKey &&
 		r.input.Kind() == reflect.String && !r.target.engine.Config.HasKeyFunc {
 		log.Warn("a column ignores case and its cache does not; if keys can differ from the column in case, set the cache's Key to strings.ToLower",
 			"cache", r.target.Name(), "table", r.table, "column", r.columns[0])
 	}
-	r.decoder, err = newDecoder(r.input, r.columns, types)
-	return err
+	return nil
+}
+
+func (r *rule) spellingError(column string) error {
+	mend := "give the key a type that fits the column, such as time.Time, bool or an integer, or use KeyFunc"
+	if r.action == invalidateTag {
+		mend = "use TagFunc"
+	}
+	return fmt.Errorf("a value of column %q can be written in several ways, as a date, a time, a decimal or a boolean can, "+
+		"so a string %s of %s may never match the log's text; %s with a function that writes it as the cache does",
+		column, r.action, r.target.Name(), mend)
 }
 
 // openFeeds makes the follower known to its targets.

@@ -56,6 +56,8 @@ type TagTarget interface {
 // K is a string, integer or boolean type, an array of bytes such as a UUID, a
 // [time.Time], or a type with an UnmarshalText or a Scan method. For several columns
 // it is a struct with one such field for each, in the same order. NULL gives the zero value.
+// A string is refused for a column whose values can be written in several ways, such as
+// a date, a time, a decimal or a boolean.
 func Key[K comparable](target Target[K], columns ...string) Rule {
 	rule := KeyFunc(target, func(key K) K { return key }, columns...)
 	rule.custom = false
@@ -64,7 +66,8 @@ func Key[K comparable](target Target[K], columns ...string) Rule {
 
 // KeyFunc is [Key] for a key that is worked out from the columns. They are decoded
 // into C as Key decodes them into K, and C may also hold byte slices, and pointers,
-// which are nil for NULL. If key panics, the target is cleared.
+// which are nil for NULL. A string in C takes any column, as the log writes it. If key
+// panics, the target is cleared.
 func KeyFunc[K comparable, C any](target Target[K], key func(C) K, columns ...string) Rule {
 	rule := Rule{action: invalidateKey, target: target, columns: columns, input: reflect.TypeFor[C](), custom: true}
 	if key != nil && target != nil {
@@ -74,6 +77,10 @@ func KeyFunc[K comparable, C any](target Target[K], key func(C) K, columns ...st
 }
 
 // Tag invalidates the tag that is made of a prefix, which may be empty, and a column's text.
+// It takes the columns that [Key] takes for a string.
+//
+// A missing row has no tags, so a row that appears stays not found for up to the cache's
+// NotFoundTTL unless a Key rule names it. A cache with a Filter must have a Key rule too.
 func Tag(target TagTarget, prefix, column string) Rule {
 	rule := TagFunc(target, func(text string) string { return prefix + text }, column)
 	rule.custom, rule.prefix = false, prefix

@@ -3,9 +3,11 @@ package follow_test
 import (
 	"context"
 	"errors"
+	"iter"
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -143,4 +145,100 @@ func TestColumnThatIgnoresCaseIsWarnedOfUnlessTheCacheDoesToo(t *testing.T) {
 	cached(s, folded, "KETTLE", "old")
 	s.db.commit(entry{table: "items", images: []row{{"slug": "Kettle"}}}, 1, "new")()
 	cached(s, folded, "KETTLE", "new")
+}
+
+func TestStringKeyOnUUIDColumnIsWarnedOfUnlessTheCacheFoldsCase(t *testing.T) {
+	s := newSite(t)
+	s.db.types = map[string]dblog.Column{"id": {Type: dblog.UUID}}
+	folded := openOn(s, tiered.Options[string, string]{Name: "folded", Load: loadNothing[string], Key: strings.ToLower})
+	s.follow(follow.Tables{"items": {follow.Key(keyedBy[string](s, "exact"), "id"), follow.Key(folded, "id")}})
+	assert.Equal(t, 1, strings.Count(s.log.String(), "a column ignores case"))
+	assert.Contains(t, s.log.String(), "cache=exact table=items column=id")
+}
+
+func loadNothing[K comparable](context.Context, K) (string, error) { return "", tiered.ErrNotFound }
+
+func keyedBy[K ~string](s site, name string) *tiered.Cache[K, string] {
+	return openOn(s, tiered.Options[K, string]{Name: name, Load: loadNothing[K]})
+}
+
+// An amount has one spelling, whatever the log's is.
+type amount string
+
+func (a *amount) UnmarshalText(text []byte) error {
+	n, err := strconv.ParseFloat(string(text), 64)
+	*a = amount(strconv.FormatFloat(n, 'f', -1, 64))
+	return err
+}
+
+func TestStringIsRefusedForAColumnWithSeveralSpellings(t *testing.T) {
+	s := newSite(t)
+	s.db.types = map[string]dblog.Column{"at": {Type: dblog.Time}, "price": {Type: dblog.Other}}
+	type pair struct {
+		id   int
+		text string
+	}
+	name := func(p pair) string { return strconv.Itoa(p.id) + "/" + p.text }
+	texts, items := keyedBy[string](s, "text"), s.cache(tagged)
+	pairs := openOn(s, tiered.Options[pair, string]{Name: "pair", Load: loadNothing[pair], Key: name})
+	for column := range s.db.types {
+		for _, c := range []struct {
+			rule follow.Rule
+			mend string
+		}{
+			{follow.Key(texts, column), "KeyFunc"}, {follow.Key(pairs, "id", column), "KeyFunc"}, {follow.Tag(items, "", column), "TagFunc"},
+		} {
+			_, err := follow.Start(t.Context(), s.options(follow.Tables{"items": {c.rule}}))
+			assert.ErrorContains(t, err, strconv.Quote(column)+" can be written in several ways")
+			assert.ErrorContains(t, err, "use "+c.mend)
+		}
+	}
+
+	times := openOn(s, tiered.Options[time.Time, string]{Name: "time", Load: loadNothing[time.Time], Key: time.Time.String})
+	s.follow(follow.Tables{"items": {
+		follow.Key(texts, "id"), follow.Key(times, "at"), follow.Key(keyedBy[amount](s, "amount"), "price"),
+		follow.KeyFunc(texts, strings.TrimSpace, "at"), follow.TagFunc(items, strings.TrimSpace, "price"),
+	}})
+}
+
+func TestFilterNeedsAKeyRuleBesideItsTagRules(t *testing.T) {
+	s := newSite(t)
+	c := s.cache(tagged, func(o *options) {
+		o.Filter = tiered.FilterOptions[int]{ExpectedKeys: 100, Keys: func(context.Context) iter.Seq2[int, error] {
+			return func(func(int, error) bool) {}
+		}}
+	})
+	tables := follow.Tables{"groups": {follow.Tag(c, "group:", "id")}}
+	_, err := follow.Start(t.Context(), s.options(tables))
+	assert.ErrorContains(t, err, "item has a Filter, and tag rules but no key rule")
+	tables["rates"] = []follow.Rule{follow.Clear(c)}
+	_, err = follow.Start(t.Context(), s.options(tables))
+	assert.ErrorContains(t, err, "item has a Filter, and tag rules but no key rule")
+	tables["items"] = []follow.Rule{follow.Key(c, "id")}
+	s.follow(tables)
+}
+
+func TestTagRulesAloneAreWarnedOfIfMissingRowsAreCached(t *testing.T) {
+	s := newSite(t)
+	keyed := s.cache(tagged, named("keyed"))
+	rules := []follow.Rule{follow.Key(keyed, "id")}
+	for _, c := range []*cache{keyed, s.cache(tagged), s.cache(tagged, named("forgetful"), func(o *options) { o.NotFoundTTL = tiered.NoCache })} {
+		rules = append(rules, follow.Tag(c, "group:", "group"))
+	}
+	s.follow(follow.Tables{"items": rules})
+	assert.Equal(t, 1, strings.Count(s.log.String(), "no key rule"))
+	assert.Contains(t, s.log.String(), "cache=item not_found_ttl=")
+}
+
+func TestNothingIsCreatedUntilTheRulesFitTheColumns(t *testing.T) {
+	s := newSite(t)
+	s.db.types, s.db.unmade = map[string]dblog.Column{"uuid": {Type: dblog.UUID}}, true
+	c := s.cache()
+	_, err := follow.Start(t.Context(), s.options(follow.Tables{"items": {follow.Key(c, "uuid")}}))
+	require.ErrorContains(t, err, "cannot be put in a int")
+	assert.True(t, s.db.unmade)
+
+	s.redis.Close() // so that no leader does the creating
+	s.follow(follow.Tables{"items": {follow.Key(c, "id")}})
+	s.db.with(func() { assert.False(t, s.db.unmade) })
 }

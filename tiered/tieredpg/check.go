@@ -60,6 +60,17 @@ func (fs faults) err() error {
 	return errors.Join(all...)
 }
 
+// errWhileCreating is err for a source with [Options.Create], which needs no advice to set it.
+func (fs faults) errWhileCreating() error {
+	fs = slices.Clone(fs)
+	for i, f := range fs {
+		if f.create != createsNothing {
+			fs[i] = fault{problem: f.problem + "; the nodes mend that by themselves at their next try"}
+		}
+	}
+	return fs.err()
+}
+
 // Check implements [dblog.Source].
 func (s *source) Check(ctx context.Context, spec dblog.Spec) (dblog.Findings, error) {
 	config, err := s.config(spec)
@@ -84,12 +95,16 @@ func (s *source) Check(ctx context.Context, spec dblog.Spec) (dblog.Findings, er
 		if others := slices.DeleteFunc(slices.Clone(found), func(f fault) bool { return f.create != createsNothing }); len(others) > 0 {
 			return dblog.Findings{}, others.err()
 		}
+		if spec.Preview {
+			findings.Pending = true
+			return findings, nil
+		}
 		err = create(ctx, conn, found[0])
 		switch {
 		case err != nil && !lostRace(err):
 			return dblog.Findings{}, err
 		case round == createRounds:
-			return dblog.Findings{}, errors.Join(err, found.err())
+			return dblog.Findings{}, errors.Join(err, found.errWhileCreating())
 		case err != nil:
 			if err := sleep(ctx, createPause); err != nil {
 				return dblog.Findings{}, err

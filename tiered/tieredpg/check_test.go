@@ -38,6 +38,32 @@ func nothingIsCreatedUnlessAllowed(r *rig) {
 	t.expect("ITEMS: 1", "public.items:", `"Odd; one"."it's":`)
 }
 
+func previewCreatesNothing(r *rig) {
+	r.exec(createItems)
+	r.tables("items id")
+	r.spec.Preview = true
+	findings := r.check()
+	assert.True(r, findings.Pending)
+	assert.Equal(r, [][]dblog.Column{{{Type: dblog.Integer}}}, findings.Columns)
+	r.requireNothingCreated()
+	_, err := New(Options{URL: r.url}).Check(r.Context(), r.spec)
+	assert.ErrorContains(r, err, "set Options.Create")
+
+	for _, r.spec.Preview = range []bool{false, true} {
+		assert.False(r, r.check().Pending)
+	}
+}
+
+func misspeltColumnGetsAHint(r *rig) {
+	r.exec(`CREATE TABLE "User" ("userId" int PRIMARY KEY)`)
+	for _, column := range []string{`"userId"`, "userid"} {
+		r.tables(`"User" ` + column)
+		assert.ErrorContains(r, r.refusal(), "no quotes, so write userId")
+	}
+	r.tables(`"User" userId`)
+	r.check()
+}
+
 func nodesStartTogether(r *rig) {
 	r.exec(createItems, `CREATE TABLE later (id int PRIMARY KEY)`)
 	for _, tables := range [][]string{{"items id"}, {"items id", "later id"}} {

@@ -12,6 +12,8 @@ func TestPostgres(t *testing.T) {
 	t.Parallel()
 	each(t, testserver.StartPostgresToFollow(t, "-c", "max_prepared_transactions=2", "-c", "synchronous_commit=local"),
 		"nothing is created unless allowed", nothingIsCreatedUnlessAllowed,
+		"a preview creates nothing", previewCreatesNothing,
+		"a column in quotes or the wrong case gets a hint", misspeltColumnGetsAHint,
 		"nodes that start together create everything once", nodesStartTogether,
 		"tables that the log cannot show are refused", hiddenTablesAreRefused,
 		"each statement in an error mends it", statementsMendTheirFaults,
@@ -30,6 +32,7 @@ func TestPostgres(t *testing.T) {
 		"cascades and prepared transactions come", cascadesAndPreparedCome,
 		"partitions come as their table", partitionsComeAsTheirTable,
 		"DDL is noticed, for its table only", ddlIsNoticed,
+		"a change to a type is noticed however deep it lies", nestedTypesAreWatched,
 		"routine upkeep and locks change nothing", upkeepChangesNothing,
 		"a swapped table is published and cleared", swappedTableIsCleared,
 

@@ -49,7 +49,7 @@ func (c *catalog) checkColumns(found *faults, t table) (needed []string) {
 		col, ok := t.column(name)
 		switch {
 		case !ok:
-			found.add("", "the table %s has no column %q", t.Parts[0].Name, name)
+			found.add("", "the table %s has no column %q%s", t.Parts[0].Name, name, t.spellingHint(name))
 		case col.Generated != "" && (col.Generated != storedColumn || c.publication.Version < generatedColumnsVersion):
 			found.add("", "the log does not show the generated column %q of %s; make the key from the columns that it is computed from",
 				name, t.Parts[0].Name)
@@ -58,6 +58,16 @@ func (c *catalog) checkColumns(found *faults, t table) (needed []string) {
 		}
 	}
 	return needed
+}
+
+// spellingHint points to a column that differs from name only in quotes or case.
+func (t table) spellingHint(name string) string {
+	for _, col := range t.Columns {
+		if strings.EqualFold(col.Name, strings.Trim(name, `"`)) {
+			return "; a column is named with its own capitals and no quotes, so write " + col.Name
+		}
+	}
+	return ""
 }
 
 func (c *catalog) checkPart(found *faults, t table, p part, needed []string) {

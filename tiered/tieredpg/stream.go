@@ -95,7 +95,7 @@ func (s *stream) open(ctx context.Context, spec dblog.Spec, text string) error {
 
 	// Only now that the slot is held is it certain where the stream starts, and so which
 	// transactions may be missing from it.
-	s.watcher = newWatcher(s.marker, spec)
+	s.watcher = newWatcher(s.marker, spec, s.source.create)
 	if err := s.watcher.look(ctx, from.versions); err != nil {
 		return err
 	}

@@ -33,6 +33,7 @@ const writerGrace = 100 * time.Millisecond
 type watcher struct {
 	conn    *pgx.Conn
 	spec    dblog.Spec
+	create  bool // Options.Create
 	catalog atomic.Pointer[catalog]
 
 	versions []string   // of each table, at the last look
@@ -50,7 +51,9 @@ type news struct {
 }
 
 // versionQuery gives the synchronous standbys, and a text for each table that changes
-// with its definition, its storage, its partitions, its enums or its publication.
+// with its definition, its storage, its partitions, its publication, or the enums and
+// composites in its columns, however deep in arrays, domains, composites and ranges.
+// The server's own types, whose ids are below 16384, never change.
 const versionQuery = `WITH RECURSIVE parts (n, oid, link) AS (
 	SELECT n, to_regclass(name)::oid, NULL::text FROM unnest($1::text[]) WITH ORDINALITY AS names (name, n)
 	UNION ALL SELECT n, inhrelid, pg_inherits.xmin::text FROM pg_inherits JOIN parts ON inhparent = parts.oid
@@ -59,9 +62,18 @@ SELECT current_setting('synchronous_standby_names'), ARRAY(SELECT encode(sha256(
 	parts.oid, link, c.xmin, p.xmin,
 	ARRAY(SELECT xmin FROM pg_publication_rel WHERE prpubid = p.oid AND prrelid = c.oid),
 	ARRAY(SELECT xmin FROM pg_publication_namespace WHERE pnpubid = p.oid AND pnnspid = relnamespace),
+	CASE WHEN link IS NULL THEN ARRAY(SELECT xmin FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum) END,
 	CASE WHEN link IS NULL THEN ARRAY(
-		SELECT concat(a.xmin, ARRAY(SELECT xmin FROM pg_enum WHERE enumtypid = atttypid ORDER BY oid))
-		FROM pg_attribute a WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum) END
+		WITH RECURSIVE types (id) AS (
+			SELECT atttypid FROM pg_attribute WHERE attrelid = c.oid AND atttypid >= 16384
+			UNION SELECT held FROM types, unnest((SELECT ARRAY[typbasetype, typelem]
+				|| ARRAY(SELECT atttypid FROM pg_attribute WHERE attrelid = typrelid)
+				|| ARRAY(SELECT rngsubtype FROM pg_range WHERE id IN (rngtypid, rngmultitypid))
+				FROM pg_type WHERE oid = id)) held WHERE held >= 16384
+		)
+		SELECT concat(ARRAY(SELECT xmin FROM pg_enum WHERE enumtypid = id ORDER BY oid),
+			ARRAY(SELECT xmin FROM pg_attribute WHERE attrelid = (SELECT typrelid FROM pg_type WHERE oid = id) ORDER BY attnum))
+		FROM types ORDER BY id) END
 ), ',' ORDER BY parts.oid, link)::bytea), 'hex')
 FROM parts LEFT JOIN pg_class c USING (oid) LEFT JOIN pg_publication p ON pubname = $2 GROUP BY n ORDER BY n)`
 
@@ -72,8 +84,8 @@ SELECT ARRAY(SELECT transactionid::text::bigint FROM locks WHERE locktype = 'tra
 	AND virtualtransaction IN (SELECT virtualtransaction FROM locks WHERE mode = 'RowExclusiveLock' AND relation = ANY ($1)
 		AND database = (SELECT oid FROM pg_database WHERE datname = current_database())))`
 
-func newWatcher(conn *pgx.Conn, spec dblog.Spec) *watcher {
-	return &watcher{conn: conn, spec: spec, strays: make([][]uint32, len(spec.Tables))}
+func newWatcher(conn *pgx.Conn, spec dblog.Spec, create bool) *watcher {
+	return &watcher{conn: conn, spec: spec, create: create, strays: make([][]uint32, len(spec.Tables))}
 }
 
 // look makes news of what has changed since the last look. It fails if the tables or
@@ -146,8 +158,11 @@ func (w *watcher) adopt(ctx context.Context, changed []int) error {
 	if err != nil {
 		return err
 	}
-	if err := c.faults().err(); err != nil {
-		return err
+	if found := c.faults(); len(found) > 0 {
+		if w.create {
+			return found.errWhileCreating()
+		}
+		return found.err()
 	}
 	// The catalog goes first. A row that was passed over under the old one is then
 	// either visible by now, or a stray's.

@@ -27,6 +27,24 @@ func ddlIsNoticed(r *rig) {
 	t.expect("items: 5")
 }
 
+func nestedTypesAreWatched(r *rig) {
+	r.exec(`CREATE TYPE mood AS ENUM ('glad')`, `CREATE DOMAIN temper AS mood`, `CREATE TYPE pair AS (n int, t temper[])`,
+		`CREATE TYPE swing AS RANGE (subtype = mood)`, `CREATE TYPE size AS ENUM ('big')`)
+	var tables []string
+	for i, kind := range []string{"mood[]", "temper", "pair", "pair[]", "swing", "swing_multirange", "size"} {
+		name := string(rune('a' + i))
+		r.exec(`CREATE TABLE ` + name + ` (id int PRIMARY KEY, v ` + kind + `)`)
+		tables = append(tables, name+" id")
+	}
+	t := r.follow(tables...)
+	t.expect()
+	r.exec(`ALTER TYPE mood RENAME VALUE 'glad' TO 'happy'`)
+	t.expect("a unknown", "b unknown", "c unknown", "d unknown", "e unknown", "f unknown")
+	r.exec(`ALTER TYPE pair DROP ATTRIBUTE n`)
+	t.expect("c unknown", "d unknown")
+	t.expect()
+}
+
 func upkeepChangesNothing(r *rig) {
 	r.exec(createItems, `INSERT INTO items SELECT generate_series(1, 100)`, `CREATE TABLE other (id int PRIMARY KEY)`)
 	t := r.follow("items id")
@@ -42,7 +60,8 @@ func swappedTableIsCleared(r *rig) {
 	t.expect()
 	r.exec(`CREATE TABLE fresh (kind text, id int PRIMARY KEY)`, `ALTER TABLE items RENAME TO stale; ALTER TABLE fresh RENAME TO items`)
 	_, err := t.tryCatchUp()
-	require.ErrorContains(r, err, "lacks public.items")
+	require.ErrorContains(r, err, "lacks public.items; the nodes mend that")
+	assert.NotContains(r, err.Error(), "Options.Create")
 	checkpoint := t.stop()
 
 	// This began before the table was published, so the stream will not show it.

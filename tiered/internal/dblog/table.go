@@ -7,6 +7,9 @@ type Spec struct {
 	Name string
 	// Tables is sorted by name. During a deploy, other nodes may have other tables.
 	Tables []Table
+	// Preview asks Check to create nothing, and to set [Findings.Pending] if it would have.
+	// A node that is going to refuse its own rules must leave nothing in the database.
+	Preview bool
 }
 
 // A Table is a table to follow, in the user's own spelling.
@@ -26,6 +29,8 @@ type Findings struct {
 	// Notices are risks that the user may have chosen, such as a slot with no limit on
 	// its size. Each node logs them at start, and they leave Health alone.
 	Notices []string
+	// Pending says that a Check without [Spec.Preview] has something to create.
+	Pending bool
 }
 
 // A Column is what the catalogue says of a column.
