@@ -117,6 +117,13 @@ func TestDamagedKeyInRedisIsAMissAndIsRepaired(t *testing.T) {
 			}
 			found, err := fresh.Inspect(t.Context(), 1)
 			require.NoError(t, err)
+			if kind == "partition" { // the writer clears the new epoch when it finds its write lost, which may come after that read
+				eventually(t, "a read to store the row", func() bool {
+					require.Equal(t, want, fresh.version(1))
+					found, err = fresh.Inspect(t.Context(), 1)
+					return err == nil && found[0].Redis.Cached
+				})
+			}
 			require.Equal(t, makeRow(1, want), found[0].Redis.Value, "%s: %s was not repaired", kind, name)
 			require.NoError(t, fresh.Close())
 		}

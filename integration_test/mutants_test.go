@@ -47,7 +47,7 @@ var mutants = []mutant{
 	},
 	{
 		name: "a read in a transaction is like any other", file: "tiered/internal/engine/read/read.go",
-		old: "tx != nil && mode&private == 0 {", new: "tx != nil && false {",
+		old: "tx != nil && t.Mode&private == 0 {", new: "tx != nil && false {",
 	},
 	{
 		name: "a write leaves the off-heap entry", file: "tiered/internal/engine/state/write.go",
