@@ -5,7 +5,7 @@ go 1.26.0
 require (
 	github.com/jackc/pglogrepl v0.0.0-20251213150135-2e8d0df862c1
 	github.com/jackc/pgx/v5 v5.13.0
-	github.com/tiercache/tiercache v0.0.0-20261224104527-000d5b0f323e
+	github.com/tiercache/tiercache v0.0.0-20261224111012-2db424f6998f
 	github.com/stretchr/testify v1.11.1
 )
 
