@@ -27,6 +27,12 @@ func newProject(ctx context.Context, dir, benchmarks, library string) (project, 
 	if err := os.CopyFS(dir, os.DirFS(benchmarks)); err != nil {
 		return p, err
 	}
+	// The release has no drivers for a database's log, and nothing that is compared needs one.
+	for _, driver := range []string{libraryPath + "/tiered/tieredmysql", libraryPath + "/tiered/tieredpg"} {
+		if _, _, err := p.run(ctx, "go", "mod", "edit", "-droprequire", driver, "-dropreplace", driver); err != nil {
+			return p, err
+		}
+	}
 	return p, p.requireLibrary(ctx)
 }
 
