@@ -48,6 +48,8 @@ type member[K comparable] struct {
 
 	mu        sync.Mutex
 	unreached []row // see followReplay
+
+	reading sync.WaitGroup // reads that its writes have set off
 }
 
 // anyCache is what a workload uses of a cache, of this version or the last release.

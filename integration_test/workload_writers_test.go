@@ -102,7 +102,11 @@ func (w *workload[K]) report(m *member[K], call func(commitFunc) error) {
 	} else {
 		w.followReplay(m, rows)
 	}
-	w.running.Go(func() { w.keep(w.lookup(nil, m, rows[0].ID)) })
+	m.reading.Add(1)
+	w.running.Go(func() {
+		defer m.reading.Done()
+		w.keep(w.lookup(nil, m, rows[0].ID))
+	})
 }
 
 // followReplay notes that rows have reached Redis once their node has no deferred
@@ -207,6 +211,7 @@ func (w *workload[K]) visit(kind visitor, stay func()) {
 	w.visits++
 	defer h.client.Close()
 	defer m.Close()
+	defer m.reading.Wait()
 	if kind != otherPartitions && kind != lastRelease {
 		eventually(w.site.t, "a healthy visitor", func() bool { return !m.Health().Degraded })
 	}
