@@ -2,7 +2,7 @@ version: "2"
 
 run:
   tests: true
-  timeout: 10m
+  # No timeout: .ci/run lints at the lowest priority, so the linter may wait for the tests.
 
 linters:
   default: standard
