@@ -15,6 +15,8 @@ var (
 	recordLua string
 	//go:embed scripts/value.lua
 	valueLua string
+	//go:embed scripts/lease.lua
+	leaseLua string
 	//go:embed scripts/bloom.lua
 	bloomLua string
 	//go:embed scripts/listing.lua
@@ -45,8 +47,8 @@ var (
 	invalidateScript = newScript(bloomLua, changeLua, invalidateLua)
 	updateScript     = newScript(valueLua, bloomLua, changeLua, updateLua)
 	markScript       = newScript(bloomLua, changeLua, markLua)
-	fetchScript      = newScript(valueLua, bloomLua, listingLua, fetchLua)
-	fillScript       = newScript(valueLua, fillLua)
+	fetchScript      = newScript(valueLua, leaseLua, bloomLua, listingLua, fetchLua)
+	fillScript       = newScript(valueLua, leaseLua, fillLua)
 	heartbeatScript  = newScript(bloomLua, listingLua, rosterLua, heartbeatLua)
 	buildScript      = newScript(bloomLua, listingLua, buildLua)
 	leaveScript      = newScript(listingLua, leaveLua)

@@ -38,7 +38,7 @@ func Split(key string) (cache, hashTag, rest string, ok bool) {
 }
 
 // HasBraces reports whether the keys of a name depend on the partition's record.
-// See keyOf in record.lua.
+// See suffixOf in record.lua.
 func HasBraces(name string) bool { return strings.ContainsAny(name, "{}") }
 
 var (

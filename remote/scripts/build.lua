@@ -6,9 +6,9 @@
 -- caller's listing. The build then takes its size and is added to it, so that the nodes
 -- of other deploys can go on believing it.
 --
--- Takes from record.lua: int, micros, millis, callFixingType, readPartition,
--- checkHistory, READING, newReply, addItem, finish.
--- Takes from bloom.lua: BLOOM_HEADER, openBloom, bloomAdd.
+-- Takes from record.lua: int, millis, micros, callFixingType, readPartition,
+-- checkHistory, newReply, addItem, finish.
+-- Takes from bloom.lua: BLOOM_HEADER, openBloom.
 -- Takes from listing.lua: parseListing.
 --
 -- Replies with 1 if the step was taken, or 0 if the build is not the caller's. A
@@ -26,7 +26,7 @@ local mayAdd = ARGV[6] == 'may-add' -- or "replace", for a build that is to star
 local bitmap = ARGV[7] -- only to finish: the builder's bits, after an empty header
 
 local part, reply = readPartition(recordKey), newReply()
-checkHistory(part, claims, READING)
+checkHistory(part, claims, 'reading')
 
 local liveKey, nextKey = part.prefix .. 'filter', part.prefix .. 'filter-next'
 local listing = parseListing(part, listingText)
@@ -49,12 +49,12 @@ elseif step == 'take-over' or step == 'start' and (isCallers or not bloom) then
   if not isCallers then
     local live = filterToAddTo()
     if live then header, bits = format('1 %d %d %s', live.hashes, live.bits, token), live.bits end
-    call('SET', nextKey, format('%-48s', header .. 'T' .. int(micros())), 'PX', life)
+    call('SET', nextKey, format('%-48s', header .. 'T' .. int(micros)), 'PX', life)
     call('SETBIT', nextKey, int(BLOOM_HEADER * 8 + bits - 1), 0) -- grows the key to its full length
     bloom = openBloom(nextKey)
     -- An Update that is open now may commit its row after the builder's scan has passed it.
     local markedKeys = callFixingType('ZRANGEBYSCORE', part.prefix .. 'writers', int(millis()), '+inf')
-    for _, name in ipairs(markedKeys) do bloomAdd(bloom, name) end
+    for _, name in ipairs(markedKeys) do bloom.add(name) end
   end
   addItem(reply, 1, bloom.token, format('%d %d', bloom.hashes, bloom.bits))
 elseif not isCallers then

@@ -2,16 +2,17 @@
 -- renews the leases of loads that are still running.
 --
 -- Takes from record.lua: TAG_LAG_RETENTION, int, millis, readPartition, recordField,
--- keyOf, checkHistory, READING, newReply, addItem, finish.
--- Takes from value.lua: survivesBulkInvalidations, isLagging, tagsOf, storeValue, parseLease.
+-- suffixOf, checkHistory, newReply, addItem, finish.
+-- Takes from value.lua: eachTag, survivesBulkInvalidations, storeValue.
+-- Takes from lease.lua: parseLease, isLagging.
 --
 -- Replies with each value's version and life, or with zeros if it was not stored.
 
 local recordKey = KEYS[1]
 local claims = ARGV[1]
 local schema = ARGV[2]
-local shortLife = tonumber(ARGV[3]) -- milliseconds from its lease that a value may live if it may be an old row
-local replicaLag = tonumber(ARGV[4]) -- milliseconds
+local shortLife = ARGV[3] -- milliseconds from its lease that a value may live if it may be an old row
+local replicaLag = ARGV[4] -- milliseconds
 -- Then five arguments for each key:
 --   name
 --   lease   as fetch.lua returned it
@@ -23,31 +24,25 @@ local replicaLag = tonumber(ARGV[4]) -- milliseconds
 local FIRST_ITEM = 5
 
 local part, reply = readPartition(recordKey), newReply()
-checkHistory(part, claims, READING)
+checkHistory(part, claims, 'reading')
 
 -- Whether a load that began at `taken` may have read an old row from a database
 -- replica, for a reason that its lease does not show. A value's tags are known only
 -- after its load, and the writes just before this epoch were lost with the last one.
 local function mayHaveLagged(tags, taken)
-  if replicaLag ~= 0 and math.abs(taken - recordField(part, 'born')) <= replicaLag then return true end
+  if replicaLag ~= '0' and math.abs(taken - recordField(part, 'born')) <= tonumber(replicaLag) then return true end
   if part.tagged <= 0 then return false end
-  for tag in string.gmatch(tags or '', '(%x*),') do
-    if isLagging(part, 't' .. tag, taken, TAG_LAG_RETENTION) then return true end
+  for tag in eachTag(tags) do
+    if isLagging(part, 't' .. tag, tonumber(taken), TAG_LAG_RETENTION) then return true end
   end
   return false
 end
 
--- Whether a value that was built from other cached values follows a recent write to
--- itself. The same writer may be about to invalidate one of those other values.
-local function followsRecentWrite(settled, latestVersion, tags)
-  if settled == 0 then return false end
-  return (tonumber(latestVersion or 0) or 0) > settled or not survivesBulkInvalidations(part, settled, tags)
-end
-
 -- Returns the reply's fields for one key.
 local function fill(name, lease, life, sealed, settled)
-  local leaseKey = keyOf(part, 'lease', name)
-  local found = call('MGET', leaseKey, keyOf(part, 'version', name))
+  local prefix, suffix = part.prefix, suffixOf(part, name)
+  local leaseKey, versionKey = prefix .. 'lease' .. suffix, prefix .. 'version' .. suffix
+  local found = call('MGET', leaseKey, versionKey)
   local standingLease, latestVersion = found[1], found[2]
   -- The whole lease must match, not only its token: a delayed copy of the fetch can
   -- take a later lease with the same token.
@@ -59,20 +54,27 @@ local function fill(name, lease, life, sealed, settled)
   call('DEL', leaseKey)
   local token, basis, taken, marked = parseLease(part, lease)
   if not token or life == 0 then return 0 end
-  local tags = tagsOf(sealed)
-  if marked or mayHaveLagged(tags, taken) or followsRecentWrite(settled, latestVersion, tags) then
+
+  -- A value that was built from other cached values may follow a recent write to itself.
+  -- The same writer may then be about to invalidate one of those other values.
+  local followsRecentWrite = settled ~= '0'
+    and ((tonumber(latestVersion) or 0) > tonumber(settled) or not survivesBulkInvalidations(part, tonumber(settled), sealed))
+  if marked or followsRecentWrite or mayHaveLagged(sealed, taken) then
     life = math.min(life, shortLife - math.abs(millis() - taken))
   end
-  if life <= 0 or not survivesBulkInvalidations(part, basis, tags) then return 0 end
+  if life <= 0 or not survivesBulkInvalidations(part, tonumber(basis), sealed) then return 0 end
 
   -- A key with no version takes the present seq. So does one whose version is ahead
   -- of seq: that is left from another epoch, and a later write could get the same.
-  local version = math.min(tonumber(match(latestVersion or '', '^[1-9]%d*$') or part.seq), part.seq)
-  storeValue(part, schema, name, version, basis, life, sealed)
-  return version, life
+  local version = latestVersion and match(latestVersion, '^[1-9]%d*$')
+  if not version or tonumber(version) > part.seq then version = part.seqText end
+  local lifeText, versionLife = int(life), latestVersion and call('PTTL', versionKey) or 0
+  call('SET', versionKey, version, 'PX', versionLife > life and int(versionLife) or lifeText)
+  storeValue(part, prefix .. 'value:' .. schema .. suffix, version, basis, lifeText, sealed)
+  return version, lifeText
 end
 
 for i = FIRST_ITEM, #ARGV, 5 do
-  addItem(reply, fill(ARGV[i], ARGV[i + 1], tonumber(ARGV[i + 2]), ARGV[i + 3], tonumber(ARGV[i + 4])))
+  addItem(reply, fill(ARGV[i], ARGV[i + 1], tonumber(ARGV[i + 2]), ARGV[i + 3], ARGV[i + 4]))
 end
 return finish(part, reply, false)

@@ -2,7 +2,7 @@
 -- run this script too (see docs/protocol.md), so its arguments must not change.
 --
 -- Takes from record.lua: readPartition, newReply, addItem, finish.
--- Takes from change.lua: startWriting, writeKey, writeTag, writeClear, commit.
+-- Takes from change.lua: startWriting, writeKey, bulkFunctions, commit.
 --
 -- Replies with each write's seq. The flag says that Redis refused to publish.
 
@@ -19,14 +19,16 @@ local FIRST_ITEM = 6
 
 local part, reply = readPartition(recordKey), newReply()
 local writer = startWriting(part, claims, channelPrefix, slot, schema, replicaLag)
+local bulk -- nil until a write needs it
 for i = FIRST_ITEM, #ARGV, 2 do
   local op, name = ARGV[i], ARGV[i + 1]
+  if op == 'clear' or op == 'tag' then bulk = bulk or bulkFunctions() end
   if op == 'clear' then
-    writeClear(writer)
+    bulk.writeClear(writer)
   elseif op == 'tag' then
-    writeTag(writer, name)
+    bulk.writeTag(writer, name)
   else
-    writeKey(writer, op, name, 0)
+    writeKey(writer, op, name)
   end
   addItem(reply, part.seq)
 end

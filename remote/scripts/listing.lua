@@ -8,7 +8,8 @@
 -- 1 if the caller believes a filter whose builder recorded no listing. Returns nil
 -- for an empty argument, whose sender believes any filter.
 local function parseListing(part, text)
-  local id, ttl, anonymous = match(text or '', '^(%w+) (%d+) ([01])$')
+  if text == '' then return nil end
+  local id, ttl, anonymous = match(text, '^(%w+) (%d+) ([01])$')
   return id and {
     listedKey = part.prefix .. 'listed:' .. id,
     nodesKey = part.prefix .. 'listers:' .. id,

@@ -3,9 +3,8 @@
 -- committed by a writer that then died. What is loaded under it is stored only briefly.
 --
 -- Takes from record.lua: TAG_LAG_RETENTION, int, millis, callFixingType, readPartition,
--- keyOf, recordField, newReply, addItem, finish.
--- Takes from change.lua: startWriting, writeKey, writeTag, writeClear, toHex, addExpiring,
--- addMark, addLagging, raiseField, commit.
+-- suffixOf, recordField, newReply, addItem, finish.
+-- Takes from change.lua: startWriting, writeKey, markFunctions, bulkFunctions, commit.
 --
 -- Replies with each write's seq. The flag says that Redis refused to publish.
 
@@ -24,13 +23,14 @@ local FIRST_ITEM = 6
 
 local part, reply = readPartition(recordKey), newReply()
 local writer = startWriting(part, claims, channelPrefix, slot, schema, replicaLag)
+local marks, bulk = markFunctions(), bulkFunctions()
 
 local function markKey(op, name, token, life)
-  writeKey(writer, op, name, 0)
+  writeKey(writer, op, name)
   if life > 0 then
-    addMark(part, name, token, life)
+    marks.addMark(part, name, token, life)
   else
-    callFixingType('ZREM', keyOf(part, 'writing', name), token)
+    callFixingType('ZREM', part.prefix .. 'writing' .. suffixOf(part, name), token)
   end
 end
 
@@ -50,31 +50,31 @@ local function removeMark(marksKey, token, lagEnd)
 end
 
 local function markTag(tag, token, life)
-  local marksKey, member = part.prefix .. 'writing-tag:' .. toHex(tag), 't' .. toHex(tag)
+  local marksKey, member = part.prefix .. 'writing-tag:' .. bulk.toHex(tag), 't' .. bulk.toHex(tag)
   if life > 0 then
-    addExpiring(marksKey, token, life)
-    addLagging(part, member, life, TAG_LAG_RETENTION)
+    marks.addExpiring(marksKey, token, life)
+    marks.addLagging(part, member, life, TAG_LAG_RETENTION)
   else
     local laggingKey = part.prefix .. 'lagging'
     local lagEnd = tonumber(callFixingType('ZSCORE', laggingKey, member) or 0) - TAG_LAG_RETENTION
     local newEnd = removeMark(marksKey, token, lagEnd)
     if newEnd < lagEnd then call('ZADD', laggingKey, int(newEnd + TAG_LAG_RETENTION), member) end
   end
-  writeTag(writer, tag) -- last, so that it adds the replica lag to what a removal left
+  bulk.writeTag(writer, tag) -- last, so that it adds the replica lag to what a removal left
 end
 
 local function markAll(token, life)
   local marksKey = part.prefix .. 'writing-all'
   if life > 0 then
-    addExpiring(marksKey, token, life)
-    raiseField(part, 'lag_all', millis() + life)
+    marks.addExpiring(marksKey, token, life)
+    marks.raiseField(part, 'lag_all', millis() + life)
   else
     -- lag_all may also stand for members that "lagging" has lost, until lag_some.
     local lagEnd = recordField(part, 'lag_all')
     local newEnd = math.max(removeMark(marksKey, token, lagEnd), recordField(part, 'lag_some'))
     if newEnd < lagEnd then call('HSET', part.record, 'lag_all', int(newEnd)) end
   end
-  writeClear(writer)
+  bulk.writeClear(writer)
 end
 
 for i = FIRST_ITEM, #ARGV, 4 do
