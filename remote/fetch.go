@@ -74,10 +74,9 @@ type Answer struct {
 
 var errSettling = errors.New("the Redis primary has just changed, or may be about to")
 
-// Fetch answers queries, in order. A single query, or a sweep, tries a plain read
-// first, and needs the script only if that cannot answer. Any other batch goes
-// straight to the script, so that its values and its leases come in one round
-// trip.
+// Fetch answers queries, in order. Where it expects them all to be found, it tries a
+// plain read first, and needs the script only if that cannot answer. Otherwise it goes
+// straight to the script, so that values and leases come in one round trip.
 func (s *Store) Fetch(queries []Query, mode Mode) []Answer {
 	// Fetch is small enough to be inlined, so a lone answer can stay on the caller's stack.
 	return s.fetch(queries, mode, make([]Answer, 0, 1))
@@ -100,8 +99,8 @@ func (s *Store) fetch(queries []Query, mode Mode, answers []Answer) []Answer {
 			s.sizes.saw(len(answers[i].Envelope))
 		}
 	}
-	if len(answers) == 1 {
-		s.noteFetched(answers[0].Status)
+	if mode&VersionOnly == 0 {
+		s.noteFetched(answers)
 	}
 	return answers
 }

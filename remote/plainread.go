@@ -55,7 +55,7 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 	} else if queries[0].Version != 0 {
 		sp = &s.specs.plainVersion
 	}
-	room := s.sizes.room(1)
+	room := s.sizes.room(len(queries))
 	s.do(sp, batch{
 		items:     len(queries),
 		partition: func(i int) int { return queries[i].Partition },
@@ -81,8 +81,8 @@ func (s *Store) plainRead(queries []Query, mode Mode, answers []Answer) (rest []
 	return rest
 }
 
-// A plain read costs about half of the script, which a miss needs anyway. So reads go
-// straight to the script while most of them miss: once misses lead hits by
+// A miss needs the script anyway, and a plain read first costs it a round trip. So reads
+// go straight to the script while most of them miss: once misses lead hits by
 // plainMissLimit. The lead stops growing at twice that, so that hits soon undo it.
 const plainMissLimit = 8
 
@@ -94,17 +94,27 @@ func (s *Store) suitsPlainRead(queries []Query, mode Mode) bool {
 	if mode&VersionOnly != 0 {
 		return true
 	}
-	q := &queries[0]
-	return len(queries) == 1 && !q.Young && !keyspace.HasBraces(q.Name) && (q.Version != 0 || s.plainMisses.Load() < plainMissLimit)
+	// Only the script can judge a value's age, or knows the keys of a name with braces.
+	if slices.ContainsFunc(queries, func(q Query) bool { return q.Young || keyspace.HasBraces(q.Name) }) {
+		return false
+	}
+	if len(queries) > 1 {
+		return s.batchFound.Load() && !slices.ContainsFunc(queries, func(q Query) bool { return q.Version != 0 })
+	}
+	return queries[0].Version != 0 || s.plainMisses.Load() < plainMissLimit
 }
 
-// noteFetched counts a lone query's outcome towards plainMissLimit.
-func (s *Store) noteFetched(status Status) {
+// noteFetched records a fetch's outcome for suitsPlainRead. One miss sends a batch to
+// the script as well, so a batch tries a plain read only if the last had none.
+func (s *Store) noteFetched(answers []Answer) {
+	missed := slices.ContainsFunc(answers, func(a Answer) bool { return a.Status == Leased || a.Status == Held || a.Status == Absent })
 	switch lead := s.plainMisses.Load(); {
-	case status == Found && lead > 0:
-		s.plainMisses.Store(lead - 1)
-	case (status == Leased || status == Held || status == Absent) && lead < 2*plainMissLimit:
+	case len(answers) > 1:
+		s.batchFound.Store(!slices.ContainsFunc(answers, func(a Answer) bool { return a.Status != Found }))
+	case missed && lead < 2*plainMissLimit:
 		s.plainMisses.Store(lead + 1)
+	case len(answers) == 1 && answers[0].Status == Found && lead > 0:
+		s.plainMisses.Store(lead - 1)
 	}
 }
 

@@ -32,14 +32,13 @@ func (v *valueSizes) saw(length int) {
 	}
 }
 
-// room returns the bytes to allow for each value of so many queries. For a lone
-// query it is a power of two.
+// room returns the bytes to allow for each value of so many queries, as a power of two.
 func (v *valueSizes) room(queries int) int {
-	recent := int(min(v.recent.Load(), 1<<maxRoomBits))
+	least := int64(minRoomAlone)
 	if queries > 1 {
-		return max(recent, minRoomInBatch)
+		least = minRoomInBatch
 	}
-	return 1 << bits.Len(uint(max(recent, minRoomAlone)-1))
+	return 1 << bits.Len(uint(min(max(v.recent.Load(), least), 1<<maxRoomBits)-1))
 }
 
 // boxedRooms holds each power of two as go-redis takes it, which saves a read an allocation.

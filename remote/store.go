@@ -58,6 +58,7 @@ type Store struct {
 	valueKind    string // what follows the prefix in the keys of values
 	way          atomic.Pointer[invalidation.Way]
 	plainMisses  atomic.Int32              // their lead over hits; see plainMissLimit
+	batchFound   atomic.Bool               // the last batch found a value for every query
 	countsDiffer atomic.Pointer[time.Time] // when a heartbeat last told of another partition count
 	locating     atomic.Bool               // a lookup of the partitions' servers is under way
 

@@ -85,7 +85,8 @@ func (c *Cache[K, V]) valueFrom(a read.Answer) V {
 
 // GetMany returns the values of the keys that exist. It takes what the local
 // tier has, makes one round trip to each Redis server for up to 1,024 of the
-// rest, and loads what remains with one LoadMany.
+// rest, and loads what remains with one LoadMany. The first batch with a miss
+// after one with none takes a second round trip.
 //
 // If some keys fail, it returns the others together with the first error. That
 // matches [ErrStale] only if no key is missing for another reason.
