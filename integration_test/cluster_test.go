@@ -3,7 +3,9 @@ package integration
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -114,6 +116,37 @@ func TestOneShardDownLeavesTheOthersTheirLocalHits(t *testing.T) {
 	replica.Restart()
 	requireRecovery(byShard[0], nodes...)
 	requireVersion(nodes, byShard[0], 2, 0)
+}
+
+func TestNodesThatStartWhileAShardIsDownHearTheOthers(t *testing.T) {
+	t.Parallel()
+	s := onCluster(t)
+	db, first := s.start(1)
+	cacheOn(first, upTo(30)...)
+	id := 1
+	for s.shardOfRow(strconv.Itoa(id)) == 0 {
+		id++
+	}
+	require.NoError(t, first[0].Close())
+	primary, replica := s.shard(0)
+	survivor, _ := s.shard(1)
+	replica.Kill()
+	primary.Kill()
+	eventually(t, "the cluster to mark the shard as failed", func() bool {
+		return strings.Contains(fmt.Sprint(survivor.Do("CLUSTER", "NODES").Val()), "master,fail ")
+	})
+
+	writer, reader := newNode(t, s.newHost(), db), newNode(t, s.newHost(), db)
+	eventually(t, "a write to be heard by message", func() bool {
+		writer.updateOrDefer(id)
+		return reader.Stats().Messages > 0
+	})
+	requireWithinBound([]*node{writer, reader}, id, writer.updateOrDefer(id))
+	assert.False(t, reader.Stats().Subscribed, "it lacks one shard's messages")
+
+	primary.Restart()
+	replica.Restart()
+	requireRecovery(id, writer, reader)
 }
 
 func TestClientThatReadsFromReplicasNeverSeesTheirOldData(t *testing.T) {

@@ -24,8 +24,8 @@ type Listener struct {
 	// HashTags has the hash tag of each of the cache's partitions, by slot. With it
 	// the listener can use any [Way], and without it only [ByPattern].
 	HashTags map[int]string
-	// Way, if it is set, is called before each State(nil) with the way that is in
-	// use. Writers must be asked to publish in it.
+	// Way, if it is set, is called with the way that is in use, as soon as some
+	// partition is subscribed in it. Writers must be asked to publish in it.
 	Way func(Way)
 }
 
@@ -39,8 +39,9 @@ type listener struct {
 	restsTo  time.Time // once every way was refused
 
 	servers   map[int]*redis.Client // the primary of each slot, on a cluster
-	unlocated error                 // why servers is still nil
+	unlocated error                 // why servers still lacks a slot
 
+	toldWay    Way // the last that Way was given
 	subscribed bool
 	reported   error // the last cause that State was given
 }
@@ -60,10 +61,11 @@ func (l *listener) needsLocked() (needs []need) {
 		return nil
 	case way == ByPattern:
 		return []need{{subscription: byPattern}}
-	case l.unlocated != nil:
-		return nil
 	}
 	for slot, tag := range l.HashTags {
+		if l.unlocated != nil && l.servers[slot] == nil {
+			continue
+		}
 		needs = append(needs, need{server: l.servers[slot], subscription: subscription{way, partitionChannel(l.Cache, tag)}})
 		if way == ByShard { // for writers that publish by pattern only
 			needs = append(needs, need{server: l.servers[slot], subscription: byPattern, optional: true})
@@ -81,29 +83,35 @@ func (l *listener) takesLocked(server *redis.Client, slot int, byPattern bool) b
 	return !byPattern || server != nil && server == l.servers[slot]
 }
 
-// reviewLocked moves on from a way that was refused. It returns a function that
-// tells the listener of a change in its state, or nil.
-func (l *listener) reviewLocked(outcome func(need) (refused bool, err error)) (tell func()) {
-	needs, state := l.needsLocked(), error(nil)
-	if len(needs) == 0 {
+// reviewLocked moves on from a way that was refused. It returns the calls that tell
+// the listener of changes.
+func (l *listener) reviewLocked(outcome func(need) (refused bool, err error)) (tell []func()) {
+	way, needs, state := l.ways[l.step], l.needsLocked(), error(nil)
+	switch {
+	case time.Now().Before(l.restsTo):
 		state = errPending
-		if l.unlocated != nil && !time.Now().Before(l.restsTo) {
-			state = l.unlocated
-		}
+	case way != ByPattern:
+		state = l.unlocated
 	}
+	someStand := false
 	for _, n := range needs {
 		switch refused, err := outcome(n); {
-		case n.optional || err == nil:
+		case n.optional:
+		case err == nil:
+			someStand = true
 		case refused:
 			if state = l.nextWayLocked(err); errors.Is(state, errPending) {
 				return l.reviewLocked(outcome)
 			}
-			return l.tellLocked(state)
+			return l.tellStateLocked(state)
 		case state == nil || errors.Is(state, errPending):
 			state = err
 		}
 	}
-	return l.tellLocked(state)
+	if someStand && l.Way != nil && way != l.toldWay {
+		l.toldWay, tell = way, append(tell, func() { l.Way(way) })
+	}
+	return append(tell, l.tellStateLocked(state)...)
 }
 
 // nextWayLocked returns errPending, or all the refusals if no way is left.
@@ -120,17 +128,11 @@ func (l *listener) nextWayLocked(refusal error) error {
 	return refusal
 }
 
-func (l *listener) tellLocked(state error) (tell func()) {
+func (l *listener) tellStateLocked(state error) (tell []func()) {
 	switch {
 	case errors.Is(state, errPending), state == nil && l.subscribed, state != nil && errors.Is(state, l.reported):
 		return nil
 	}
 	l.subscribed, l.reported = state == nil, state
-	way := l.ways[l.step]
-	return func() {
-		if state == nil && l.Way != nil {
-			l.Way(way)
-		}
-		l.State(state)
-	}
+	return []func(){func() { l.State(state) }}
 }

@@ -3,6 +3,7 @@ package invalidation
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -51,7 +52,7 @@ func NewSubscriber(client redis.UniversalClient) *Subscriber {
 
 // Listen adds a listener, until remove is called.
 func (s *Subscriber) Listen(l Listener) (remove func()) {
-	added := &listener{Listener: l, ways: waysFor(&l, s.cluster != nil)}
+	added := &listener{Listener: l, ways: waysFor(&l, s.cluster != nil), servers: map[int]*redis.Client{}}
 	if s.cluster != nil && len(l.HashTags) > 0 {
 		added.unlocated = errPending
 	}
@@ -122,7 +123,7 @@ func (s *Subscriber) run(ctx context.Context) {
 }
 
 // locate asks a cluster client for each partition's primary. That is immediate once
-// the client has reached the cluster. After a failure the last answers stand.
+// the client has reached the cluster. Where it fails, the last answer stands.
 func (s *Subscriber) locate(ctx context.Context) {
 	if s.cluster == nil {
 		return
@@ -130,19 +131,23 @@ func (s *Subscriber) locate(ctx context.Context) {
 	s.mu.Lock()
 	listeners := s.allLocked()
 	s.mu.Unlock()
-	var err error
+	var failure error
 	for _, l := range listeners {
 		servers := make(map[int]*redis.Client, len(l.HashTags))
 		for slot, tag := range l.HashTags {
-			if err == nil {
-				servers[slot], err = s.cluster.MasterForKey(ctx, tag)
+			if failure != nil && !topology.IsShardDown(failure) {
+				break // the cluster is out of reach, and each try would wait for it
+			}
+			if server, err := s.cluster.MasterForKey(ctx, tag); err == nil {
+				servers[slot] = server
+			} else {
+				failure = err
 			}
 		}
 		s.mu.Lock()
-		if err == nil {
-			l.servers, l.unlocated = servers, nil
-		} else if l.unlocated != nil {
-			l.unlocated = err
+		maps.Copy(l.servers, servers)
+		if l.unlocated = failure; len(l.servers) == len(l.HashTags) {
+			l.unlocated = nil
 		}
 		s.mu.Unlock()
 	}
@@ -155,9 +160,7 @@ func (s *Subscriber) review(ctx context.Context) (tell []func()) {
 	defer s.mu.Unlock()
 	wanted := map[*redis.Client]map[subscription]bool{}
 	for _, l := range s.allLocked() {
-		if call := l.reviewLocked(s.outcomeLocked); call != nil {
-			tell = append(tell, call)
-		}
+		tell = append(tell, l.reviewLocked(s.outcomeLocked)...)
 		for _, n := range l.needsLocked() {
 			if wanted[n.server] == nil {
 				wanted[n.server] = map[subscription]bool{}
