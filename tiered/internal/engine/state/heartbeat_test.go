@@ -96,3 +96,22 @@ func TestPartitionHasOneHeartbeatAtATime(t *testing.T) {
 		require.Empty(n, n.BeginHeartbeats([]int{0}))
 	})
 }
+
+func TestOnlyRepeatedWaitsForOtherNodesCountAsLasting(t *testing.T) {
+	script(t, func(n node) {
+		n.answerHeartbeat(state.Heartbeat{Failed: true})
+		time.Sleep(10 * bound)
+		for range 40 {
+			n.beatFor(bound/4, 1)
+			require.False(n, n.KeepsWaiting(0), "after one outage")
+		}
+		for range 5 {
+			time.Sleep(3 * bound / 2)
+			n.heartbeat(1)
+		}
+		require.True(n, n.KeepsWaiting(0))
+		require.Zero(n, n.HeartbeatAge(0), "which would explain it otherwise")
+		n.beatFor(3*bound, 1)
+		require.False(n, n.KeepsWaiting(0))
+	})
+}

@@ -59,6 +59,15 @@ func (s *State) endLapsesLocked(beats []Heartbeat, now versioning.Instant) {
 		if trustedAt, _ := p.view.Vouch(now); trustedAt != versioning.Never {
 			p.lapseOutlasted = false
 		}
+		switch w := &p.waits; {
+		case b.Failed:
+			*w = waitRun{}
+		case !p.view.Waiting():
+		case w.last == 0 || now-w.last > s.longestWait():
+			*w = waitRun{now, now}
+		default:
+			w.last = now
+		}
 	}
 	s.wakeLapsedLocked()
 }
@@ -80,4 +89,20 @@ func (s *State) HeartbeatAge(partition int) time.Duration {
 		return now - trustedAt
 	}
 	return 0
+}
+
+// A waitRun is the first and the last of the heartbeats that have left a partition
+// waiting for other nodes' reports, with no failed one and no long pause between them.
+type waitRun struct{ first, last versioning.Instant }
+
+// longestWait is well beyond the wait that follows one outage.
+func (s *State) longestWait() time.Duration { return 2 * versioning.Recovery(s.cfg.Bound) }
+
+// KeepsWaiting reports whether a partition waits for other nodes' reports again and again.
+// Each late heartbeat counts as an outage, so that is how a starved fleet shows.
+func (s *State) KeepsWaiting(partition int) bool {
+	s.mu.Lock()
+	defer s.unlock()
+	p := &s.parts[partition]
+	return p.view.Waiting() && p.waits.last-p.waits.first > s.longestWait()
 }

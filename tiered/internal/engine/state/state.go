@@ -92,6 +92,7 @@ type partition struct {
 	failedReplays  int  // in a row; see maxFailedReplays
 	heartbeatOut   bool // a heartbeat has been sent and has not come back
 	lapseOutlasted bool // see State.LapseOutlasted
+	waits          waitRun
 
 	// From the last heartbeat: see the fields of Heartbeat.
 	otherCount int
