@@ -5,6 +5,7 @@ import (
 	"flag"
 	"math/rand/v2"
 	"regexp"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -32,6 +33,10 @@ var (
 	longEffort  = effort{faults: 70, reads: 3_400_000, pace: 64}
 )
 
+// longTurns limits the long checks that run at once. With more, two cores leave the
+// nodes too little CPU to become healthy between faults.
+var longTurns = make(chan struct{}, runtime.GOMAXPROCS(0)+1)
+
 // The checker runs every feature at once under a random schedule of faults,
 // and holds each read against the promise. The seed fixes the schedule and what
 // each reader and writer does, though not how they interleave.
@@ -46,6 +51,8 @@ func check(t *testing.T, where layout, p testserver.Profile, caches func(*site) 
 	e := shortEffort
 	if *long {
 		t.Parallel() // short checks take turns: with the race detector, two would starve each other
+		longTurns <- struct{}{}
+		t.Cleanup(func() { <-longTurns })
 		e = longEffort
 	}
 	e.faults = cmp.Or(*strikes, e.faults)
