@@ -70,6 +70,8 @@ func (c column) describe(s *server) (dblog.Column, error) {
 			"or else, if every client can take times in UTC, %s%s", s.zone(), s.howToSet("time_zone", "+00:00"), thenReconnect)
 	case form == dblog.Integer && strings.Contains(c.fullType, " zerofill"): // one client reads "00042", and another 42
 		form = dblog.Other
+	case c.fullType == "tinyint(1)": // BOOLEAN, which a program spells "true" where the log has 1
+		form = dblog.Other
 	}
 	return dblog.Column{Type: form, IgnoresCase: form == dblog.Text && strings.HasSuffix(c.collation, "_ci")}, nil
 }

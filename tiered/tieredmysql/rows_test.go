@@ -44,6 +44,7 @@ func TestValuesComeInTheirForms(t *testing.T) {
 	values := []value{
 		{"YEAR", "2031", "2031", dblog.Column{}},
 		{"INT(5) ZEROFILL", "42", "42", dblog.Column{}},
+		{"BOOLEAN", "TRUE", "1", dblog.Column{}},
 		{"TINYINT", "-128", "-128", integer},
 		{"BIT(64)", "~0", "18446744073709551615", dblog.Column{}},
 		{"TINYINT UNSIGNED", "255", "255", integer},
