@@ -59,6 +59,10 @@ var cbor = tieredcbor.Codec[product.Product]()
 // bare is the floor: go-redis alone, with no local tier and no decoding.
 var bare = contender{"bare go-redis", "default", false, openBare}
 
+// bareScript is the floor for an invalidation that is numbered, versioned and published.
+// It checks no history, and nobody subscribes to it.
+var bareScript = contender{"bare script", "default", false, openBareScript}
+
 type codec = tiered.Codec[product.Product]
 
 func idOf(key string) int64 {
@@ -265,4 +269,23 @@ func openBare(r *rig, _ int) node {
 		invalidate: func(ctx context.Context, key string) error { return client.Del(ctx, key).Err() },
 		close:      func() { r.check(client.Close()) },
 	}
+}
+
+func openBareScript(r *rig, capacity int) node {
+	script := redis.NewScript(`
+		redis.call('DEL', KEYS[1])
+		local seq = redis.call('HINCRBY', KEYS[2], 'seq', '1')
+		redis.call('SET', KEYS[3], seq, 'PX', '60000')
+		redis.call('PUBLISH', 'bare', KEYS[1])
+		return seq`)
+	n, client := openBare(r, capacity), r.client()
+	closeBare := n.close
+	n.invalidate = func(ctx context.Context, key string) error {
+		return script.Run(ctx, client, []string{key, "bare:record", "bare:version:" + key}).Err()
+	}
+	n.close = func() {
+		closeBare()
+		r.check(client.Close())
+	}
+	return n
 }

@@ -85,7 +85,11 @@ func (s scenario) run(r *rig, goroutines int, with caller) {
 	if goroutines > 1 {
 		ops *= 4
 	}
-	field := slices.DeleteFunc(r.pick(append(slices.Clone(contenders), bare)...), func(c contender) bool {
+	all := append(slices.Clone(contenders), bare)
+	if s.title == invalidate.title {
+		all = append(all, bareScript)
+	}
+	field := slices.DeleteFunc(r.pick(all...), func(c contender) bool {
 		n := c.open(r, smallTier)
 		defer n.close()
 		return s.op(n) == nil

@@ -57,6 +57,8 @@ func bench(b *testing.B, scenario func(*rig)) {
 	b.ReportMetric(0, "ns/op") // the tables hold the results
 }
 
+func (r *rig) bound() time.Duration { return cmp.Or(r.maxStaleness, time.Second) }
+
 func (r *rig) check(err error) {
 	r.tb.Helper()
 	if err != nil {

@@ -17,7 +17,8 @@ func TestEveryScenarioMeasuresWhatItClaims(t *testing.T) {
 		"Idle caches":      (*rig).manyCaches,
 		"Heartbeats":       func(r *rig) { r.heartbeats(2, 2) },
 		"Delay of a write": (*rig).writeDelay,
-		"Writes heard":     func(r *rig) { r.fanOut(r.deploy(2), 3, 0, 500) },
+		"Writes heard":     func(r *rig) { r.fanOut(r.deploy(2), 3, 0, 0, 500) },
+		"2 stand-ins":      func(r *rig) { r.fanOut(r.deploy(0), 1, 2, 500) },
 	}
 	for _, s := range []scenario{redisHit, coldMiss, set, invalidate, getMany} {
 		scenarios[s.title] = func(r *rig) { s.run(r, 2, cancellable) }
