@@ -43,7 +43,7 @@ var mutants = []mutant{
 	},
 	{
 		name: "an Update stores whatever overlapped it", file: "remote/scripts/update.lua",
-		old: "if life > 0 and alone and", new: "if life > 0 and",
+		old: "stores = life > 0 and alone and", new: "stores = life > 0 and",
 	},
 	{
 		name: "a read in a transaction is like any other", file: "tiered/internal/engine/read/read.go",
