@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"context"
 	"fmt"
-	"io"
 	"log"
 	"os"
 	"os/exec"
@@ -70,31 +69,22 @@ func runChild(addr string) {
 }
 
 type child struct {
-	t       *testing.T
-	process *os.Process
-	exited  chan struct{}
-	in      io.Writer
-	out     *bufio.Scanner
+	*testserver.Child
+	t   *testing.T
+	out *bufio.Scanner
 }
 
 func startChild(t *testing.T, s *site) *child {
 	self, err := os.Executable()
 	require.NoError(t, err)
 	cmd := exec.Command(self)
-	cmd.Env, cmd.Stderr = append(os.Environ(), childEnv+"="+s.single.Addr), os.Stderr
-	in, err := cmd.StdinPipe()
-	require.NoError(t, err)
-	out, err := cmd.StdoutPipe()
-	require.NoError(t, err)
-	exited, err := testserver.Spawn(cmd)
-	require.NoError(t, err)
-	c := &child{t, cmd.Process, exited, in, bufio.NewScanner(out)}
-	t.Cleanup(c.kill)
-	return c
+	cmd.Env = append(os.Environ(), childEnv+"="+s.single.Addr)
+	c := testserver.StartChild(t, cmd)
+	return &child{c, t, bufio.NewScanner(c.Out)}
 }
 
 func (c *child) send(command string, version int) {
-	_, err := fmt.Fprintln(c.in, command, version)
+	_, err := fmt.Fprintln(c.In, command, version)
 	require.NoError(c.t, err)
 }
 
@@ -108,11 +98,6 @@ func (c *child) ask(command string, version int) string {
 	return c.answer()
 }
 
-func (c *child) kill() {
-	_ = c.process.Kill()
-	<-c.exited
-}
-
 func TestProcessPausedPastTheBoundWakesToTheNewValue(t *testing.T) {
 	t.Parallel()
 	s := onSingle(t)
@@ -120,12 +105,12 @@ func TestProcessPausedPastTheBoundWakesToTheNewValue(t *testing.T) {
 	c := startChild(t, s)
 	for version := 1; version <= 2; version++ {
 		eventually(t, "the child to cache the row", func() bool { return c.ask("cached", version) == "true" })
-		testserver.Freeze(t, c.process)
+		testserver.Freeze(t, c.Process)
 		s.single.Do("CLIENT", "KILL", "TYPE", "pubsub", "USER", "default") // no message waits for it either
 		written := nodes[0].update(childRow)
 		time.Sleep(bound)
 		c.send("get", written) // it is the first thing that the child finds
-		testserver.Thaw(t, c.process)
+		testserver.Thaw(t, c.Process)
 		require.Equal(t, strconv.Itoa(written), c.answer())
 	}
 }
@@ -140,7 +125,7 @@ func TestWriterKilledAfterItsCommitLeavesNothingStale(t *testing.T) {
 
 	requireVersion(nodes, childRow, 1, bound/2) // the old row goes back into both tiers
 	written := db.commit(childRow)
-	c.kill()
+	c.Kill()
 	requireWithinBound(nodes, childRow, written.Version)
 }
 
@@ -150,7 +135,7 @@ func TestKilledLeaseHolderDoesNotStopOtherNodes(t *testing.T) {
 	_, nodes := s.start(2)
 	c := startChild(t, s)
 	require.Equal(t, "inside", c.ask("load", 1))
-	c.kill()
+	c.Kill()
 	lease := s.key("*:lease:*")
 
 	requireVersion(nodes, childRow, 1, 0)

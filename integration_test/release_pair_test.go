@@ -55,20 +55,9 @@ func startPair(t *testing.T, releasedNode string) *pair {
 }
 
 func startProcess(t *testing.T, cmd *exec.Cmd) remoteControl {
-	cmd.Stderr = os.Stderr
-	in, err := cmd.StdinPipe()
-	require.NoError(t, err)
-	out, err := cmd.StdoutPipe()
-	require.NoError(t, err)
-	exited, err := testserver.Spawn(cmd)
-	require.NoError(t, err)
-	t.Cleanup(func() {
-		_ = cmd.Process.Kill()
-		<-exited
-	})
-
+	child := testserver.StartChild(t, cmd)
 	var turn sync.Mutex
-	requests, replies := json.NewEncoder(in), json.NewDecoder(out)
+	requests, replies := json.NewEncoder(child.In), json.NewDecoder(child.Out)
 	return func(req peer.Request) (reply peer.Reply) {
 		turn.Lock()
 		defer turn.Unlock()

@@ -97,18 +97,9 @@ func (s *site) startChild(o orders) *child {
 	self, err := os.Executable()
 	require.NoError(t, err)
 	cmd := exec.Command(self)
-	cmd.Env, cmd.Stderr = append(os.Environ(), childEnv+"="+string(encoded)), os.Stderr
-	in, err := cmd.StdinPipe()
-	require.NoError(t, err)
-	out, err := cmd.StdoutPipe()
-	require.NoError(t, err)
-	exited, err := testserver.Spawn(cmd)
-	require.NoError(t, err)
-	c := &child{s, in, bufio.NewScanner(out), func() {
-		_ = cmd.Process.Kill()
-		<-exited
-	}}
-	t.Cleanup(c.kill)
+	cmd.Env = append(os.Environ(), childEnv+"="+string(encoded))
+	process := testserver.StartChild(t, cmd)
+	c := &child{s, process.In, bufio.NewScanner(process.Out), process.Kill}
 	c.await("ready")
 	return c
 }
