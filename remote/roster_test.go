@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -111,4 +112,26 @@ func TestMarkFromAClockThatWasAheadEndsInItsOwnTime(t *testing.T) {
 	f.run(3*time.Second, a)
 	f.write(a, versioning.OpDelete, "k")
 	assert.Equal(t, time.Hour, f.fill(a, f.fetch(a, Leased).Lease).TTL)
+}
+
+func TestLagsFollowTheClockBackBesideAnUnstampedScript(t *testing.T) {
+	for name, c := range map[string]struct {
+		wrote           []string // to the record, after the step
+		lagSome, lagAll time.Duration
+	}{
+		"it has only sent a heartbeat": {nil, time.Second, time.Second},
+		"it has written a key":         {[]string{"seq", "2"}, 5 * time.Second, time.Second},
+		"it has cleared":               {[]string{"seq", "2", "cleared", "2"}, 5 * time.Second, time.Hour + time.Second},
+	} {
+		f, a, _ := newFleet(t)
+		ahead := f.now.Add(time.Hour).UnixMilli()
+		f.set("partition", append(c.wrote, "clock", fmt.Sprint(ahead), "lag_some", fmt.Sprint(ahead+1000), "lag_all", fmt.Sprint(ahead+1000))...)
+		require.NoError(t, f.client.Set(t.Context(), prefix+"head", "1 1 1 1 0 0 ", 0).Err())
+		require.NoError(t, f.client.ZAdd(t.Context(), prefix+"lagging", redis.Z{Member: "kk"}).Err())
+		f.server.SetTTL(prefix+"lagging", 5*time.Second)
+		f.beat(a)
+		for field, want := range map[string]time.Duration{"lag_some": c.lagSome, "lag_all": c.lagAll} {
+			assert.Equal(t, fmt.Sprint(f.now.Add(want).UnixMilli()), f.server.HGet(prefix+"partition", field), "%s: %s", name, field)
+		}
+	}
 }

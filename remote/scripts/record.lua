@@ -187,7 +187,18 @@ local function historyFunctions()
     call('HSET', part.record, 'braces', 'raw')
   end
 
-  return { lacksClaim = lacksClaim, startEpoch = startEpoch, useRawNames = useRawNames }
+  -- Follows a clock that has stepped back. The times that affect the whole partition go back
+  -- with it, or values would live briefly until it caught up. A script that knows no stamps
+  -- does not do this, so a lag that it has begun since the step may be hidden behind them.
+  local function stepBack(part, step)
+    local lagSome, lagAll = recordField(part, 'lag_some'), recordField(part, 'lag_all')
+    local hiddenUntil = part.stamped and 0 or millis() + call('PTTL', part.prefix .. 'lagging') -- the set outlives its lags
+    local clearedSince = recordField(part, 'log_epoch') ~= part.epoch or (part.cleared or 0) > recordField(part, 'log_seq')
+    call('HSET', part.record, 'lag_some', int(math.max(lagSome - step, math.min(lagSome, hiddenUntil))),
+      'lag_all', int(clearedSince and lagAll or math.max(lagAll - step, 0)))
+  end
+
+  return { lacksClaim = lacksClaim, startEpoch = startEpoch, useRawNames = useRawNames, stepBack = stepBack }
 end
 
 -- Starts a new term if another server has taken over, and records how far the last
@@ -259,14 +270,9 @@ local function readShared(part, claims, recordExists)
     call('HSET', part.record, way, int(shared[way]))
   end
 
-  -- The time is noted about once a second. If the clock has stepped back, the times that
-  -- affect the whole partition go back with it, or values would live briefly until it
-  -- caught up. That is not safe if a script that does not do so may have written since.
+  -- The time is noted about once a second.
   local step = (fields[6] and tonumber(fields[6]) or 0) - now
-  if step >= 1000 and shared.unstamped <= now then
-    call('HSET', part.record, 'lag_all', int(math.max(recordField(part, 'lag_all') - step, 0)),
-      'lag_some', int(math.max(recordField(part, 'lag_some') - step, 0)))
-  end
+  if step >= 1000 then historyFunctions().stepBack(part, step) end
   if step >= 1000 or step <= -1000 then call('HSET', part.record, 'clock', int(now)) end
   return shared
 end
