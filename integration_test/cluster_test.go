@@ -142,6 +142,10 @@ func TestNodesThatStartWhileAShardIsDownHearTheOthers(t *testing.T) {
 		return reader.Stats().Messages > 0
 	})
 	requireWithinBound([]*node{writer, reader}, id, writer.updateOrDefer(id))
+	eventually(t, "Health to name the cause", func() bool {
+		return strings.Contains(strings.Join(reader.Health().Problems, "\n"), "a shard of the cluster is down")
+	})
+	assert.Equal(t, s.partitions/3, reader.Stats().PartitionsDown)
 	assert.False(t, reader.Stats().Subscribed, "it lacks one shard's messages")
 
 	primary.Restart()

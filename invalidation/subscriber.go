@@ -138,7 +138,11 @@ func (s *Subscriber) locate(ctx context.Context) {
 			if failure != nil && !topology.IsShardDown(failure) {
 				break // the cluster is out of reach, and each try would wait for it
 			}
-			if server, err := s.cluster.MasterForKey(ctx, tag); err == nil {
+			var known string
+			if server := l.servers[slot]; server != nil { // only this goroutine changes them
+				known = server.Options().Addr
+			}
+			if server, err := topology.PrimaryOf(ctx, s.cluster, tag, known); err == nil {
 				servers[slot] = server
 			} else {
 				failure = err

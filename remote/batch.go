@@ -2,6 +2,7 @@ package remote
 
 import (
 	"cmp"
+	"fmt"
 	"time"
 
 	"github.com/tiercache/tiercache/internal/refusal"
@@ -97,6 +98,9 @@ func (s *Store) roundTrip(sp *spec, b batch, rd *round, timedOut map[string]erro
 				if !sp.isolates || !refusal.Is(res.err) {
 					s.parts[r.partition].noteOutcome(sp.class, res.err)
 				}
+			}
+			if res.err != nil && s.parts[r.partition].shardDown.Load() { // the client's error may be a mere redirection
+				res.err = fmt.Errorf("a shard of the cluster is down: %w", res.err)
 			}
 			s.deliver(b, r, res)
 			firstErr = cmp.Or(firstErr, res.err)

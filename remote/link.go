@@ -82,8 +82,8 @@ func (l *Link) readsReplicas() bool {
 
 // locate returns the address of the primary that holds a key. It serves only
 // to group calls, which the client routes for itself.
-func (l *Link) locate(ctx context.Context, key string) (string, error) {
-	primary, err := l.servers.Cluster.MasterForKey(ctx, key)
+func (l *Link) locate(ctx context.Context, key, known string) (string, error) {
+	primary, err := topology.PrimaryOf(ctx, l.servers.Cluster, key, known)
 	if err != nil {
 		return "", err
 	}

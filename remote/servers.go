@@ -38,8 +38,8 @@ func (s *Store) locate() {
 		ctx, cancel := context.WithTimeout(context.Background(), max(minTimeout, s.cfg.WriteBudget))
 		defer cancel()
 		for i := range s.parts {
-			addr, err := s.link.locate(ctx, s.parts[i].prefix)
-			if topology.IsShardDown(err) {
+			addr, err := s.link.locate(ctx, s.parts[i].prefix, s.parts[i].serverAddr())
+			if s.parts[i].shardDown.Store(topology.IsShardDown(err)); topology.IsShardDown(err) {
 				continue // the other shards' calls must not share a pipeline with this one's, which fails whole
 			} else if err != nil {
 				return

@@ -85,6 +85,7 @@ type partition struct {
 	lastScript                 atomic.Pointer[scriptBeat] // nil unless the last heartbeat found all in order
 
 	server       atomic.Pointer[string] // as last located; nil off a cluster
+	shardDown    atomic.Bool            // the cluster had no primary for it when it was last located
 	up           atomic.Bool            // no write or heartbeat has failed since the last good heartbeat
 	refusing     atomic.Bool            // the server refused the last heartbeat, and no write has failed since
 	readFailures atomic.Int32           // in a row; see readFailureLimit

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"net"
 	"reflect"
-	"strings"
 	"unsafe"
 
 	"github.com/redis/go-redis/v9"
@@ -43,12 +42,6 @@ func (t Topology) AskSentinel(ctx context.Context) {
 	} else if conn, err := t.dial(ctx, "tcp", ""); err == nil { // go-redis asks only when it dials
 		_ = conn.Close() // nothing was sent on it
 	}
-}
-
-// IsShardDown reports whether MasterForKey failed only because the cluster has given up on
-// that key's primary. Older versions of go-redis have no such error, so it is known by its text.
-func IsShardDown(err error) bool {
-	return err != nil && strings.Contains(err.Error(), "a node that is not online")
 }
 
 var (

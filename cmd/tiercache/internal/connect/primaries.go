@@ -10,6 +10,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/tiercache/tiercache/internal/topology"
 	"github.com/tiercache/tiercache/remote"
 )
 
@@ -38,7 +39,7 @@ func (c *Conn) PrimaryOf(ctx context.Context, key string) (Primary, error) {
 	if single, ok := c.UniversalClient.(*redis.Client); ok {
 		return Primary{single, "Redis"}, nil
 	}
-	primary, err := c.Topology.Cluster.MasterForKey(ctx, key)
+	primary, err := topology.PrimaryOf(ctx, c.Topology.Cluster, key, "")
 	if err != nil {
 		return Primary{}, err
 	}
