@@ -55,8 +55,9 @@ type result struct {
 	fields []string // the same number for each item; nil if the reply had none
 
 	// From a script.
-	flag   bool
-	claims []versioning.Position // those that were sent
+	flag    bool
+	deposed bool                  // the server may have been replaced, though the script could not tell; see replicaWatch
+	claims  []versioning.Position // those that were sent
 
 	// From a plain read of values: one for each item.
 	values []plainValue
@@ -209,6 +210,9 @@ func (m *command) distribute() {
 		m.spec.store.parts[m.partition].trail.confirmed(&m.trail, res.at, res.stamp)
 	}
 	res.claims = m.claims
+	if s := m.spec.store; m.spec.identifies && s.link.servers.Sentinel {
+		res.deposed = s.link.replicas.leftWithin(versioning.Recovery(s.cfg.Bound))
+	}
 	first := 0
 	for _, r := range m.requests {
 		r.result = res.forItems(m.spec, first, len(r.items))

@@ -192,7 +192,7 @@ func (s *Store) parseAnswer(r result) Answer {
 	switch {
 	case r.err != nil:
 		return Answer{Err: r.err}
-	case r.flag:
+	case r.flag, r.deposed && r.fields[0] != "lease": // a lease leads to the database too
 		return Answer{Err: errSettling}
 	}
 	a := Answer{Status: Missing, At: r.at, Damaged: r.fields[2] == "damaged"}

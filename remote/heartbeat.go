@@ -94,7 +94,7 @@ func (s *Store) followPrimaries(beats []Beat) {
 	if cluster := s.link.servers.Cluster; cluster != nil && slices.ContainsFunc(beats, func(b Beat) bool { return b.Err != nil }) {
 		cluster.ReloadState(context.Background())
 	}
-	// A server without INFO cannot tell that a replica has left it, so it is always in doubt.
+	// A server without INFO may not tell that a replica has left it, so it is always in doubt.
 	if slices.ContainsFunc(beats, func(b Beat) bool { return b.Settling || b.Roster.Anonymous }) {
 		s.link.askSentinel(min(versioning.BeatInterval(s.cfg.Bound), time.Second) / 2)
 	}
@@ -153,6 +153,7 @@ func (s *Store) beatByScript(beats []*Beat, reports func(*Beat) bool) (unchanged
 				return
 			}
 			b.read(p, r)
+			s.link.replicas.want(b.Roster.Anonymous)
 			s.noteOtherCount(p, b.Rival != 0)
 			s.noteBeat(p, start, len(beats))
 
@@ -171,7 +172,7 @@ func (s *Store) beatByScript(beats []*Beat, reports func(*Beat) bool) (unchanged
 
 // read fills in the answer from the script's reply.
 func (b *Beat) read(p *partition, r result) {
-	b.At, b.Settling, b.Orphaned = r.at, r.flag, p.witness.Settle(r.claims, r.at)
+	b.At, b.Settling, b.Orphaned = r.at, r.flag || r.deposed, p.witness.Settle(r.claims, r.at)
 	b.Rival, b.Departed = int(number(r.fields[0])), r.fields[1]
 	var fields [5]string
 	cutFields(r.fields[2], fields[:])

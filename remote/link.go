@@ -21,6 +21,7 @@ type Link struct {
 	single  *redis.Client // the same, if it is of this type
 	servers topology.Topology
 
+	replicas       replicaWatch
 	askingSentinel atomic.Bool
 	askedSentinel  atomic.Pointer[time.Time]
 

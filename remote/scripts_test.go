@@ -151,15 +151,25 @@ func TestWritesWaitUntilANodeWithAnotherCountCanKnow(t *testing.T) {
 }
 
 func TestPrimaryWhoseReplicaWasPromotedIsNotRead(t *testing.T) {
-	group := testserver.StartSentinel(t)
-	f := fixture{t, group.Client()}
-	s := f.node()
-	require.NoError(t, s.Fetch(make([]Query, 1), Strict)[0].Err)
-	primary := group.Primary()
-	group.Replica().Do("REPLICAOF", "NO", "ONE")
-	require.Eventually(t, func() bool { return primary.Info("connected_slaves") == "0" }, 30*time.Second, time.Millisecond)
-	require.ErrorIs(t, s.Fetch(make([]Query, 1), Strict)[0].Err, errSettling)
-	assert.True(t, f.beat(s).Settling)
+	for _, profile := range []testserver.Profile{{}, {Strict: true}} {
+		group := profile.StartSentinel(t)
+		f := fixture{t, group.Client()}
+		routing := redis.NewFailoverClusterClient(&redis.FailoverOptions{MasterName: testserver.MasterName, SentinelAddrs: group.Addrs(), RouteRandomly: true})
+		t.Cleanup(func() { _ = routing.Close() })
+		nodes, query := []*Store{f.node(), storeOn(t, routing, 30*time.Second)}, []Query{{Key: Key{Name: "k"}}}
+		f.fill(nodes[0], f.fetch(nodes[0], Leased).Lease)
+		for _, s := range nodes {
+			f.beat(s)
+			require.Equal(t, Found, s.Fetch(query, Strict)[0].Status)
+		}
+		primary := group.Primary()
+		group.Replica().Do("REPLICAOF", "NO", "ONE")
+		require.Eventually(t, func() bool { return primary.Info("connected_slaves") == "0" }, 30*time.Second, time.Millisecond)
+		for _, s := range nodes {
+			require.ErrorIs(t, s.Fetch(query, Strict)[0].Err, errSettling, profile)
+			assert.True(t, f.beat(s).Settling)
+		}
+	}
 }
 
 func TestSetIsOneStepUnlessItMayHaveComeLate(t *testing.T) {

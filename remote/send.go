@@ -34,7 +34,16 @@ func (l *Link) send(calls []*call, limit time.Duration) (took time.Duration) {
 	for i := range p.commands {
 		p.cmds = p.commands[i].build(ctx, p.cmds)
 	}
+	var role *redis.SliceCmd
+	if l.servers.Sentinel && p.identifies() {
+		if role = l.replicas.question(ctx); role != nil {
+			p.cmds = append(p.cmds, role)
+		}
+	}
 	p.flush(ctx, client)
+	if role != nil {
+		l.replicas.answered(role)
+	}
 
 	for i := range p.commands {
 		if m := &p.commands[i]; m.resend(ctx) {
@@ -53,6 +62,16 @@ func (l *Link) send(calls []*call, limit time.Duration) (took time.Duration) {
 	took = time.Since(start)
 	l.noteDuration(calls[0], took)
 	return took
+}
+
+// identifies reports whether some command must know which server it ran on.
+func (p *pipeline) identifies() bool {
+	for i := range p.commands {
+		if p.commands[i].spec.identifies {
+			return true
+		}
+	}
+	return false
 }
 
 // commandFor returns a command that can serve a request, starting one if need be.
