@@ -16,7 +16,7 @@ fail() {
 # install_tool PACKAGE VERSION builds a command into $tools, unless that version is there.
 install_tool() {
   [[ "$(go version -m "$tools/${1##*/}" 2>/dev/null)" == *$'\t'"$2"$'\t'* ]] ||
-    GOBIN="$tools" GOGC=400 go install -gcflags=all=-dwarf=false "$1@$2"
+    GOBIN="$tools" GOGC=400 go install -race=false -gcflags=all=-dwarf=false "$1@$2"
 }
 
 # modules prints the folder of each module of the repository.
