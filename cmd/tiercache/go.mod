@@ -5,7 +5,7 @@ go 1.26.0
 require (
 	github.com/fxamacker/cbor/v2 v2.10.0
 	github.com/redis/go-redis/v9 v9.24.1
-	github.com/tiercache/tiercache v0.0.0-20261224111012-2db424f6998f
+	github.com/tiercache/tiercache v0.0.0-20261224140936-a4658bd3e7c3
 	github.com/stretchr/testify v1.12.1
 	golang.org/x/sync v0.25.0
 )

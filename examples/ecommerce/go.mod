@@ -10,9 +10,9 @@ require (
 	github.com/jackc/pgx/v5 v5.13.0
 	github.com/prometheus/client_golang v1.25.0
 	github.com/redis/go-redis/v9 v9.24.1
-	github.com/tiercache/tiercache v0.0.0-20261224111012-2db424f6998f
-	github.com/tiercache/tiercache/tiered/tieredmysql v0.0.0-20261224111012-2db424f6998f
-	github.com/tiercache/tiercache/tiered/tieredpg v0.0.0-20261224111012-2db424f6998f
+	github.com/tiercache/tiercache v0.0.0-20261224140936-a4658bd3e7c3
+	github.com/tiercache/tiercache/tiered/tieredmysql v0.0.0-20261224140936-a4658bd3e7c3
+	github.com/tiercache/tiercache/tiered/tieredpg v0.0.0-20261224140936-a4658bd3e7c3
 	github.com/stretchr/testify v1.12.1
 	golang.org/x/sync v0.25.0
 	golang.org/x/text v0.45.0

@@ -6,7 +6,7 @@ require (
 	github.com/go-mysql-org/go-mysql v1.16.1-0.20260731133054-6f853f178dc3
 	github.com/go-sql-driver/mysql v1.9.3
 	github.com/klauspost/compress v1.18.6
-	github.com/tiercache/tiercache v0.0.0-20261224111012-2db424f6998f
+	github.com/tiercache/tiercache v0.0.0-20261224140936-a4658bd3e7c3
 	github.com/stretchr/testify v1.11.1
 )
 

@@ -5,7 +5,7 @@ go 1.26.0
 require (
 	github.com/jackc/pglogrepl v0.0.0-20251213150135-2e8d0df862c1
 	github.com/jackc/pgx/v5 v5.13.0
-	github.com/tiercache/tiercache v0.0.0-20261224111012-2db424f6998f
+	github.com/tiercache/tiercache v0.0.0-20261224140936-a4658bd3e7c3
 	github.com/stretchr/testify v1.11.1
 )
 

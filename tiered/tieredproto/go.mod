@@ -3,7 +3,7 @@ module github.com/tiercache/tiercache/tiered/tieredproto
 go 1.26.0
 
 require (
-	github.com/tiercache/tiercache v0.0.0-20261224111012-2db424f6998f
+	github.com/tiercache/tiercache v0.0.0-20261224140936-a4658bd3e7c3
 	github.com/stretchr/testify v1.10.0
 	google.golang.org/protobuf v1.33.0
 )
