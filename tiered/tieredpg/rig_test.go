@@ -182,7 +182,8 @@ func (r *rig) open(checkpoint string) *tail {
 	}()
 	t.close = func() {
 		cancel()
-		for range t.commits { // until Read has returned
+		for open := true; open; { // until Read has returned
+			_, open = <-t.commits
 		}
 		stream.Close()
 		t.close = func() {}
