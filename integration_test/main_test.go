@@ -57,7 +57,9 @@ func now() time.Duration { return time.Since(began) }
 var calm atomic.Int64
 
 func countCalm() {
-	const tick, stall, aftermath = 20 * time.Millisecond, 100 * time.Millisecond, 3 * time.Second
+	// A round trip through the proxy waits for a CPU about five times, so a wake-up that
+	// is late by a fifth of the read budget is enough to starve a node.
+	const tick, stall, aftermath = 20 * time.Millisecond, 40 * time.Millisecond, 3 * time.Second
 	for stalledAt := -aftermath; ; {
 		start := now()
 		time.Sleep(tick)
