@@ -99,7 +99,7 @@ func (s *Store) fetch(queries []Query, mode Mode, answers []Answer) []Answer {
 			s.sizes.saw(len(answers[i].Envelope))
 		}
 	}
-	if mode&VersionOnly == 0 {
+	if len(answers) > 0 && mode&VersionOnly == 0 {
 		s.noteFetched(answers)
 	}
 	return answers

@@ -107,14 +107,15 @@ func (s *Store) suitsPlainRead(queries []Query, mode Mode) bool {
 // noteFetched records a fetch's outcome for suitsPlainRead. One miss sends a batch to
 // the script as well, so a batch tries a plain read only if the last had none.
 func (s *Store) noteFetched(answers []Answer) {
-	missed := slices.ContainsFunc(answers, func(a Answer) bool { return a.Status == Leased || a.Status == Held || a.Status == Absent })
-	switch lead := s.plainMisses.Load(); {
-	case len(answers) > 1:
+	if len(answers) > 1 {
 		s.batchFound.Store(!slices.ContainsFunc(answers, func(a Answer) bool { return a.Status != Found }))
-	case missed && lead < 2*plainMissLimit:
-		s.plainMisses.Store(lead + 1)
-	case len(answers) == 1 && answers[0].Status == Found && lead > 0:
+		return
+	}
+	switch status, lead := answers[0].Status, s.plainMisses.Load(); {
+	case status == Found && lead > 0:
 		s.plainMisses.Store(lead - 1)
+	case (status == Leased || status == Held || status == Absent) && lead < 2*plainMissLimit:
+		s.plainMisses.Store(lead + 1)
 	}
 }
 

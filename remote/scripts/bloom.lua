@@ -7,7 +7,7 @@ local BLOOM_HEADER = 48 -- bytes
 
 -- Returns the filter stored at a key, or nil if it is missing or damaged.
 local function openBloom(key)
-  local header = callFixingType('GETRANGE', key, '0', '47')
+  local header = callFixingType('GETRANGE', key, '0', '47') -- BLOOM_HEADER bytes
   if header == '' then return nil end
   local hashes, bits, token = match(header, '^1 (%d+) (%d+) (%w+) ')
   if not hashes or call('STRLEN', key) ~= BLOOM_HEADER + bits / 8 then return nil end
